@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+FOLDERS := catalog flows formats kernels study tasks
+
+.PHONY: install demo test lint bench clean
+
+install: $(VENV)/installed
+
+$(VENV)/installed: pyproject.toml constraints.txt
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
+	touch $@
+
+demo: install
+	$(BIN)/python examples/demo/make_terrain.py
+	$(BIN)/quietzone run examples/demo/demo.toml
+
+test: install
+	$(BIN)/pytest -n 2 --dist loadfile
+
+# mypy and import-linter do not follow setuptools' package-dir, so they get a linked tree.
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/types && mkdir -p build/types/quietzone
+	ln -s $(abspath $(wildcard quietzone/*) $(FOLDERS)) build/types/quietzone/
+	cd build/types && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p quietzone
+	cd build/types && $(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+
+bench: install
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[bench]"
+	$(BIN)/python benchmarks/run.py $(BENCH_ARGS)
+
+clean:
+	rm -rf build $(VENV) *.egg-info

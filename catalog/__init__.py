@@ -1,0 +1,1 @@
+"""The store: Zarr layout, run records and queries."""

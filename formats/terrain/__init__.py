@@ -1,0 +1,1 @@
+"""Terrain rasters and land/sea masks, staged on one regular grid."""

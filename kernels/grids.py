@@ -1,0 +1,36 @@
+"""The ground as the kernels see it. Importing this does not load Numba."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# Codes of Ground.shore.
+SEA = 0
+NEAR_SEA = 1  # land within 50 km of the sea
+FAR_FROM_SEA = 2
+
+
+class Grid(NamedTuple):
+    """A C-contiguous array on regular WGS84 posts, row 0 to the north, at least 2 × 2.
+
+    A position beyond the grid reads the nearest edge, so a 2 × 2 grid covers the globe.
+    """
+
+    values: np.ndarray
+    west_deg: float  # longitude of the centre of column 0
+    north_deg: float  # latitude of the centre of row 0
+    lon_step_deg: float
+    lat_step_deg: float  # positive
+
+
+def uniform(value: float, dtype: type) -> Grid:
+    """The same value everywhere."""
+    return Grid(np.full((2, 2), value, dtype), 0.0, 0.0, 1.0, 1.0)
+
+
+class Ground(NamedTuple):
+    """Everything that a path is sampled from. The three grids need not share their posts."""
+
+    height_m: Grid  # float32, read bilinearly; NaN where unknown, and all round the edge
+    shore: Grid  # uint8 codes, read at the nearest post
+    clutter_m: Grid  # uint8 height of trees and buildings, read at the nearest post

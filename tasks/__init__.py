@@ -1,0 +1,1 @@
+"""Dask tasks: one tile or one batch each, with its I/O."""
