@@ -1,0 +1,121 @@
+"""An area's outline, from a vector file."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from quietzone.study.crs import WGS84
+from quietzone.study.errors import InputError
+from quietzone.study.pixels import reproject
+from quietzone.study.text import decode, read_bytes
+
+MAX_POLYGON_MB = 200
+MAX_VERTICES = 2_000_000
+
+# GDAL picks its driver by content, and some formats (VRT, for one) only point to other files or
+# to addresses. So a file must begin as its name says.
+_SIGNATURES = {".gpkg": b"SQLite format 3\0", ".shp": b"\0\0\x27\x0a", ".fgb": b"fgb\x03"}
+_GEOJSON = (".geojson", ".json")
+_POLYGON = shapely.GeometryType.POLYGON
+
+
+def read_polygon(path: str | Path) -> shapely.Geometry:
+    """The union of a file's polygons: valid, and in WGS84 longitude and latitude."""
+    path = Path(path)
+    shapes, crs = _read_layer(path, _source(path))
+    if shapely.get_num_coordinates(shapes).sum() > MAX_VERTICES:
+        raise InputError(f"{path}: over the limit of {MAX_VERTICES:,} vertices; simplify it")
+    if not np.isfinite(shapely.get_coordinates(shapes)).all():
+        raise InputError(f"{path}: some coordinates are not numbers")
+    outline = _unite(shapes)
+    if outline.is_empty:
+        raise InputError(f"{path}: holds no polygon; points and lines enclose no area")
+    if crs is None:
+        raise InputError(f"{path}: has no coordinate system. Is a shapefile's .prj missing?")
+    if crs != WGS84:
+        outline = _to_lonlat(path, outline, crs)
+    if not (np.abs(shapely.get_coordinates(outline)) <= (180, 90)).all():
+        raise InputError(
+            f"{path}: coordinates are outside longitude ±180 and latitude ±90. "
+            "Are they swapped, or in a projection that the file does not declare?"
+        )
+    return outline if outline.is_valid else _unite(np.array([outline]))
+
+
+def _source(path: Path) -> Path | bytes:
+    """What GDAL may open for this file."""
+    suffix = path.suffix.lower()
+    content = read_bytes(path, MAX_POLYGON_MB)
+    if suffix in _GEOJSON:
+        return _geojson(path, decode(content, path))
+    if suffix not in _SIGNATURES:
+        raise InputError(f"{path}: an area is read from {', '.join((*_GEOJSON, *_SIGNATURES))}")
+    if not content.startswith(_SIGNATURES[suffix]):
+        raise InputError(f"{path}: not a {suffix} file, or a damaged one")
+    return path.absolute()
+
+
+def _geojson(path: Path, text: str) -> bytes:
+    def checked(member: dict[str, object]) -> dict[str, object]:
+        crs = member.get("crs")
+        # GDAL would download a linked CRS.
+        if isinstance(crs, dict) and str(crs.get("type")).lower() not in ("name", "epsg"):
+            raise InputError('its "crs" must be given by name, as in EPSG:2154')
+        return member
+
+    try:
+        content = json.loads(
+            text, object_pairs_hook=lambda pairs: checked({k.lower(): v for k, v in pairs})
+        )
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid GeoJSON: {error}") from None
+    if not isinstance(content, dict) or "type" not in content:
+        raise InputError(f'{path}: not GeoJSON: it has no "type"')
+    return json.dumps({"type": content["type"]} | content).encode()
+
+
+def _read_layer(path: Path, source: Path | bytes) -> tuple[np.ndarray, str | None]:
+    import pyogrio
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # GDAL's remarks on ids and open rings
+            layers = [i for i, (_, kind) in enumerate(pyogrio.list_layers(source)) if kind]
+            if len(layers) != 1:
+                raise InputError(f"{path}: holds {len(layers)} layers of shapes, where 1 is needed")
+            meta, _, wkb, _ = pyogrio.raw.read(source, layers[0], columns=[], force_2d=True)
+    except (DataLayerError, DataSourceError) as error:
+        reason = "not valid GeoJSON" if isinstance(source, bytes) else f"cannot be read ({error})"
+        raise InputError(f"{path}: {reason}") from None
+    shapes = shapely.from_wkb(wkb, on_invalid="fix")
+    # GDAL reads a damaged shape as none at all, which would shrink the area unnoticed.
+    if len(missing := np.flatnonzero(shapely.is_missing(shapes))):
+        raise InputError(f"{path}: feature {missing[0] + 1} has no shape, or a damaged one")
+    return shapes, meta["crs"]
+
+
+def _unite(shapes: np.ndarray) -> shapely.Geometry:
+    while (shapely.get_type_id(shapes) > _POLYGON).any():
+        shapes = shapely.get_parts(shapes)
+    polygons = shapes[shapely.get_type_id(shapes) == _POLYGON]
+    broken = ~shapely.is_valid(polygons)
+    polygons[broken] = shapely.make_valid(
+        polygons[broken], method="structure", keep_collapsed=False
+    )
+    return shapely.disjoint_subset_union_all(polygons)
+
+
+def _to_lonlat(path: Path, outline: shapely.Geometry, crs: str) -> shapely.Geometry:
+    from pyproj.exceptions import ProjError
+
+    west, south, east, north = outline.bounds
+    # An edge that is straight in the file's CRS is curved in longitude and latitude.
+    dense = shapely.segmentize(outline, max(east - west, north - south) / 1000)
+    try:
+        return shapely.transform(dense, lambda xy: np.column_stack(reproject(crs, WGS84, *xy.T)))
+    except ProjError:
+        raise InputError(f"{path}: its coordinate system cannot be converted to WGS84") from None
