@@ -1,0 +1,77 @@
+"""Finding the terrain files near a footprint."""
+
+import os
+from pathlib import Path
+
+from quietzone.formats.terrain import hgt
+from quietzone.formats.terrain.lattice import Bounds
+from quietzone.formats.terrain.source import SourceFile
+from quietzone.study.errors import InputError
+
+# What counts as terrain in a folder. A file named by itself may have any suffix.
+RASTER_SUFFIXES = (
+    *(".tif", ".tiff", ".vrt", ".asc", ".img", ".bil", ".flt"),
+    *(".dem", ".dt0", ".dt1", ".dt2", ".nc"),
+)
+
+
+def find_files(source: Path, bounds: Bounds, mask: Path | None) -> list[SourceFile]:
+    """The files of one source, in the order in which they are tried.
+
+    SRTM tiles outside the bounds are left unopened. The land/sea mask is never terrain.
+    """
+    if source.is_dir():
+        files = _in_folder(source, bounds, mask)
+    elif not source.is_file():
+        raise InputError(f"The terrain source {source} does not exist as a local file or folder.")
+    elif not source.name.lower().endswith(hgt.SUFFIXES):
+        from quietzone.formats.terrain.raster import RasterFile  # GDAL is slow to import
+
+        files = [RasterFile(source)]
+    elif hgt.tile_corner(source.name):
+        files = _tiles(source.parent, [source.name], bounds)
+    else:
+        raise InputError(f"{source} must be named after its south-west corner, as N44E006.hgt is.")
+    # Finest first. Then from the south-east, so that an edge shared by two SRTM tiles is read
+    # from the one in whose block it lies.
+    return sorted(files, key=lambda f: (f.lattice[:2], f.outline.bounds[1], -f.outline.bounds[0]))
+
+
+def _in_folder(folder: Path, bounds: Bounds, mask: Path | None) -> list[SourceFile]:
+    try:
+        with os.scandir(folder) as entries:
+            names = sorted(e.name for e in entries if not e.name.startswith(".") and not e.is_dir())
+    except OSError as error:
+        raise InputError(f"The folder {folder} cannot be read: {error.strerror}.") from error
+    tiles = [n for n in names if n.lower().endswith(hgt.SUFFIXES) and hgt.tile_corner(n)]
+    rasters = _rasters([folder / n for n in names if n.lower().endswith(RASTER_SUFFIXES)], mask)
+    if not tiles and not rasters:
+        raise InputError(
+            f"The folder {folder} holds no terrain: no tile such as N44E006.hgt (.zip, .gz) and no "
+            f"raster ({', '.join(RASTER_SUFFIXES)}). Subfolders are not searched."
+        )
+    return _tiles(folder, tiles, bounds) + rasters
+
+
+def _tiles(folder: Path, names: list[str], bounds: Bounds) -> list[SourceFile]:
+    west, south, east, north = bounds
+    return [
+        hgt.HgtFile(folder / name, *corner)
+        for name in names
+        if (corner := hgt.tile_corner(name))
+        and west - 1 <= corner[0] <= east
+        and south - 1 <= corner[1] <= north
+    ]
+
+
+def _rasters(paths: list[Path], mask: Path | None) -> list[SourceFile]:
+    files: list[SourceFile] = []
+    for path in paths:
+        from quietzone.formats.terrain.raster import PictureError, RasterFile
+
+        if mask is None or path.resolve() != mask.resolve():
+            try:
+                files.append(RasterFile(path))
+            except PictureError:
+                continue
+    return files

@@ -1,0 +1,42 @@
+"""Naming the terrain that is missing."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+import shapely
+
+from quietzone.formats.terrain.hgt import tile_name
+from quietzone.formats.terrain.voids import WIDEST_VOID_DEG
+from quietzone.study.errors import InputError
+
+Tile = tuple[int, int]  # the west and south edges of a 1° square
+
+_MOST_NAMED = 200
+
+
+def by_tile(geometry: shapely.Geometry) -> dict[Tile, shapely.Geometry]:
+    """The geometry cut into 1° tiles, without those that it merely borders on."""
+    if geometry.is_empty:
+        return {}
+    west, south, east, north = geometry.bounds
+    lon, lat = np.mgrid[
+        math.floor(west) : math.floor(east) + 1, math.floor(south) : math.floor(north) + 1
+    ].reshape(2, -1)
+    pieces = shapely.intersection(geometry, shapely.box(lon, lat, lon + 1, lat + 1))
+    kept = ~shapely.is_empty(pieces)
+    kept &= shapely.get_dimensions(pieces) == shapely.get_dimensions(geometry)
+    return {(int(lon[i]), int(lat[i])): pieces[i] for i in np.flatnonzero(kept)}
+
+
+def missing_terrain(tiles: Iterable[Tile], *, wide_void: bool = False) -> InputError:
+    names = sorted(tile_name(*tile) for tile in tiles)
+    listed = ", ".join(names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        listed += f" and {len(names) - _MOST_NAMED} more"
+    cause = f" A source has nodata there, too wide to interpolate ({WIDEST_VOID_DEG}° at most)."
+    return InputError(
+        f"Terrain is missing over land, in the area or on a path to it: {listed}."
+        f"{cause if wide_void else ''} Download it with `quietzone terrain fetch STUDY`, or add a "
+        "source that covers it."
+    )

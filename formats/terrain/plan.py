@@ -1,0 +1,254 @@
+"""From sources and a footprint to a plan: the lattice, the files that matter, their hashes."""
+
+import hashlib
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import shapely
+
+from quietzone.formats.terrain import globe, voids
+from quietzone.formats.terrain.discover import find_files
+from quietzone.formats.terrain.lattice import METRES_PER_DEGREE, Bounds, Lattice, Window
+from quietzone.formats.terrain.missing import by_tile, missing_terrain
+from quietzone.formats.terrain.mosaic import Mosaic
+from quietzone.formats.terrain.shore import LandSea
+from quietzone.formats.terrain.source import SourceFile, sha256
+from quietzone.formats.terrain.stage import Stager, halo, on_threads
+from quietzone.kernels.grids import FAR_FROM_SEA, Ground, uniform
+from quietzone.study.errors import InputError
+
+STAGING_VERSION = 1  # raise it whenever the same files would stage to other values
+MOST_POSTS = 4_000_000_000
+HIGHEST_LATITUDE_DEG = 85
+
+_FLAT_LATTICE = Lattice(100 / METRES_PER_DEGREE, 100 / METRES_PER_DEGREE)
+_MARGIN_M = 500
+_STRIP_DEG = 0.02  # the staged region follows the footprint in strips this high
+_SEARCH_DEG = 0.25  # SRTM tiles are opened this far beyond the footprint's bounds
+
+
+class StagedTerrain(NamedTuple):
+    ground: Ground
+    report: dict[str, Any]  # voids_from_next_source, voids_interpolated, warnings
+
+
+def plan_terrain(
+    sources: Sequence[Path] | Literal["flat"],
+    land_sea: Path | Literal["inland"] | None,
+    footprint: shapely.Geometry,
+) -> "TerrainPlan":
+    """Plan the staging of a lon/lat footprint that covers an area and every path to it.
+
+    Sources are files or folders, the first with data winning. `land_sea` is a raster (0 is sea),
+    "inland", or None for the built-in mask. No heights are read.
+    """
+    _check_footprint(footprint)
+    mask: SourceFile | None = None
+    if land_sea is not None and land_sea != "inland":
+        from quietzone.formats.terrain.raster import RasterFile  # GDAL is slow to import
+
+        if not Path(land_sea).is_file():
+            raise InputError(f"The land/sea mask {land_sea} does not exist as a local file.")
+        mask = RasterFile(Path(land_sea), zero_is_data=True)
+    files = None
+    if sources != "flat":
+        bounds = _widened(footprint.bounds, _SEARCH_DEG)
+        files = [find_files(Path(s), bounds, mask.path if mask else None) for s in sources]
+    return TerrainPlan(files, mask, land_sea == "inland", footprint)
+
+
+class TerrainPlan:
+    """What would be staged. Made by `plan_terrain`."""
+
+    spacing_m: float  # between posts, north to south
+    shape: tuple[int, int]  # of the height grid
+
+    def __init__(
+        self,
+        sources: list[list[SourceFile]] | None,
+        mask: SourceFile | None,
+        inland: bool,
+        footprint: shapely.Geometry,
+    ) -> None:
+        self._mask, self._inland, self._footprint = mask, inland, footprint
+        self._hashes: dict[Path, str] = {}
+        files = [file for source in sources or [] for file in source]
+        touching = [f for f in files if _enters(footprint, f.outline)] or [
+            f for f in files if footprint.intersects(f.outline)
+        ]
+        finest = min(touching, key=lambda file: file.lattice[:2], default=None)
+        self._lattice = lattice = finest.lattice if finest else _FLAT_LATTICE
+        self.spacing_m = round(lattice.lat_step_deg * METRES_PER_DEGREE, 2)
+
+        _, south, _, north = footprint.bounds
+        lon_step_deg = lattice.lon_step_deg * math.cos(math.radians(max(-south, north)))
+        shortest_step_m = min(lattice.lat_step_deg, lon_step_deg) * METRES_PER_DEGREE
+        self._margin = math.ceil(_MARGIN_M / shortest_step_m) + 2
+        self._strip = max(int(_STRIP_DEG / lattice.lat_step_deg), 1)
+        self._window = lattice.around(footprint.bounds).grown(self._margin + 1, self._margin + 1)
+
+        # With no file under it, a footprint is either all at sea or an error.
+        self._flat = finest is None
+        self.shape = (2, 2) if self._flat else self._window.shape
+        if finest and math.prod(self.shape) > MOST_POSTS:
+            raise InputError(
+                f"The terrain would need {math.prod(self.shape):,} posts at the "
+                f"{self.spacing_m:g} m spacing of {finest.path}; the limit is {MOST_POSTS:,}. "
+                "Use a smaller area or coarser terrain."
+            )
+        self._sources = [] if self._flat else self._affecting(sources or [], footprint)
+        if sources is not None:
+            self._check_cover()
+
+    def fingerprint(self, part: shapely.Geometry | None = None) -> str:
+        """A hash of all that decides the ground inside `part`; by default, the staged arrays."""
+        sources = self._sources if part is None else self._affecting(self._sources, part)
+        masks = [self._mask] if self._mask else []
+        self._hash(path for files in [*sources, masks] for f in files for path in f.members)
+        facts: list[object] = [STAGING_VERSION, self._lattice, self._inland or globe.NAME]
+        facts += [
+            [(file.header, [self._hashes[path] for path in file.members]) for file in files]
+            for files in [masks, *sources]
+        ]
+        if part is None:
+            facts += [self._window, self._spans]
+        return hashlib.sha256(repr(facts).encode()).hexdigest()
+
+    def inputs(self) -> dict[str, str]:
+        """The SHA-256 of each file used, by name. Files of the same name are numbered."""
+        paths = [path for files in self._sources for file in files for path in file.members]
+        if not self._inland:
+            paths += self._mask.members if self._mask else [globe.archive_path()]
+        self._hash(paths)
+        seen: Counter[str] = Counter()
+        hashes = {}
+        for path in dict.fromkeys(paths):
+            seen[path.name] += 1
+            name = path.name if seen[path.name] == 1 else f"{path.name} ({seen[path.name]})"
+            hashes[name] = self._hashes[path]
+        return hashes
+
+    def stage(self, out: np.ndarray | None = None) -> StagedTerrain:
+        """Read the heights into `out`, a C-contiguous float32 array of this plan's shape."""
+        if out is None:
+            out = np.empty(self.shape, np.float32)
+        elif out.shape != self.shape or out.dtype != np.float32 or not out.flags.c_contiguous:
+            raise ValueError(f"out must be a C-contiguous float32 array of shape {self.shape}")
+        out = np.asarray(out)  # the kernels take no subclass, such as a memmap
+        land_sea = self._land_sea
+        refilled = interpolated = 0
+        if self._flat:
+            out[:] = 0
+            heights = uniform(0, np.float32)._replace(values=out)
+        else:
+            lattice = self._lattice
+            needed = lattice.in_posts(self._footprint).buffer(math.sqrt(2), quad_segs=2)
+            mosaic = Mosaic(self._sources, lattice)
+            stager = Stager(lattice, self._window, self._spans, needed, mosaic, land_sea)
+            refilled, interpolated = stager.write(out)
+            heights = lattice.grid(out, self._window)
+        warnings = list(land_sea.warnings) if land_sea else []
+        if interpolated:
+            warnings.append(
+                f"The terrain has no data at {interpolated:,} of its posts, which were "
+                "interpolated. A further source would fill them with measured heights."
+            )
+        shore = land_sea.shore() if land_sea else uniform(FAR_FROM_SEA, np.uint8)
+        report = {
+            "voids_from_next_source": refilled,
+            "voids_interpolated": interpolated,
+            "warnings": warnings,
+        }
+        return StagedTerrain(Ground(heights, shore, uniform(0, np.uint8)), report)
+
+    @cached_property
+    def _land_sea(self) -> LandSea | None:
+        if self._inland:
+            return None
+        bounds = self._lattice.bounds(self._window.grown(*halo(self._lattice)))
+        return LandSea(self._mask, bounds, self._footprint)
+
+    @cached_property
+    def _spans(self) -> list[Window]:
+        """The footprint and its margin, as runs of posts inside the window's border."""
+        inner = self._window.grown(-1, -1)
+        region = self._lattice.in_posts(self._footprint).buffer(self._margin, quad_segs=2)
+        tops = np.arange(inner.top, inner.bottom, self._strip)
+        strips = shapely.box(inner.left, tops - 0.5, inner.right, tops + self._strip - 0.5)
+        parts, index = shapely.get_parts(shapely.intersection(region, strips), return_index=True)
+        spans = (
+            inner.overlap(Window(top, top + self._strip, math.floor(left), math.ceil(right) + 1))
+            for top, (left, _, right, _) in zip(
+                tops[index].tolist(), shapely.bounds(parts).tolist(), strict=True
+            )
+            if not math.isnan(left)
+        )
+        return [span for span in spans if span]
+
+    def _affecting(
+        self, sources: list[list[SourceFile]], part: shapely.Geometry
+    ) -> list[list[SourceFile]]:
+        """The files near enough to decide a height staged for `part`, if only through a void."""
+        rows, cols = halo(self._lattice)
+        reach_deg = math.hypot(
+            (rows + self._margin + self._strip) * self._lattice.lat_step_deg,
+            (cols + self._margin + 1) * self._lattice.lon_step_deg,
+        )
+        near = (
+            [f for f in files if shapely.dwithin(part, f.outline, reach_deg + _cell_deg(f))]
+            for files in sources
+        )
+        return [files for files in near if files]
+
+    def _check_cover(self) -> None:
+        """Refuse land that no file covers. Wide voids inside a file only show when staged."""
+        slack_deg = (voids.EXTENSION_POSTS + 1) * max(self._lattice[:2])
+        covered = [
+            file.outline.buffer(slack_deg + _cell_deg(file), join_style="mitre")
+            for files in self._sources
+            for file in files
+        ]
+        bare = by_tile(self._footprint.difference(shapely.union_all(covered)))
+        if missing := [
+            tile
+            for tile, piece in bare.items()
+            if not self._land_sea or self._land_sea.has_land(piece, coast_counts=self._flat)
+        ]:
+            raise missing_terrain(missing)
+
+    def _hash(self, paths: Iterable[Path]) -> None:
+        if new := [path for path in dict.fromkeys(paths) if path not in self._hashes]:
+            self._hashes.update(zip(new, on_threads(sha256, new), strict=True))
+
+
+def _check_footprint(footprint: shapely.Geometry) -> None:
+    west, south, east, north = footprint.bounds
+    if not np.isfinite(footprint.bounds).all():
+        raise InputError("The area is empty, or lies outside its coordinate system.")
+    if max(-south, north) > HIGHEST_LATITUDE_DEG:
+        raise InputError(
+            f"The area or a path to it goes beyond {HIGHEST_LATITUDE_DEG}° of latitude, "
+            "which is not supported."
+        )
+    if west < -180 or east > 180 or east - west > 180:
+        raise InputError(
+            "The area or a path to it crosses the 180° meridian, which is not supported."
+        )
+
+
+def _widened(bounds: Bounds, by_deg: float) -> Bounds:
+    west, south, east, north = bounds
+    return west - by_deg, south - by_deg, east + by_deg, north + by_deg
+
+
+def _enters(footprint: shapely.Geometry, outline: shapely.Geometry) -> bool:
+    return footprint.intersects(outline) and not footprint.touches(outline)
+
+
+def _cell_deg(file: SourceFile) -> float:
+    return max(file.lattice[:2])

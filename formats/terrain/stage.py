@@ -1,0 +1,123 @@
+"""Writing the height grid, block by block."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+import shapely
+
+from quietzone.formats.terrain import voids
+from quietzone.formats.terrain.lattice import Lattice, Window
+from quietzone.formats.terrain.missing import Tile, missing_terrain
+from quietzone.formats.terrain.mosaic import Mosaic
+from quietzone.formats.terrain.shore import COAST, DOUBTFUL_SEA, OPEN_SEA, LandSea
+
+_BLOCK_POSTS = 1200  # one 3″ tile
+_MOST_THREADS = 4
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def on_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        return list(pool.map(function, items))
+
+
+def halo(lattice: Lattice) -> tuple[int, int]:
+    """The rows and columns round a post that can decide its height."""
+    rows, cols = voids.widest_void(lattice)
+    return rows + voids.EXTENSION_POSTS + 1, cols + voids.EXTENSION_POSTS + 1
+
+
+@dataclass
+class _Tally:
+    refilled: int = 0
+    interpolated: int = 0
+    missing: set[Tile] = field(default_factory=set)
+    wide_void: bool = False
+
+
+@dataclass(frozen=True)
+class Stager:
+    lattice: Lattice
+    window: Window
+    spans: list[Window]  # the posts to stage; all others are NaN
+    needed: shapely.Geometry  # in posts: those that a path can read
+    mosaic: Mosaic
+    land_sea: LandSea | None
+
+    def write(self, out: np.ndarray) -> tuple[int, int]:
+        """Fill `out`. Returns the counts of voids filled from a later source, and interpolated."""
+        tallies = on_threads(
+            lambda block: self._write_block(block, out[block.within(self.window)]),
+            self.window.blocks(_BLOCK_POSTS),
+        )
+        if missing := set().union(*(tally.missing for tally in tallies)):
+            raise missing_terrain(missing, wide_void=any(tally.wide_void for tally in tallies))
+        return sum(t.refilled for t in tallies), sum(t.interpolated for t in tallies)
+
+    def _write_block(self, block: Window, out: np.ndarray) -> _Tally:
+        tally = _Tally()
+        kept = np.zeros(block.shape, bool)
+        for span in self.spans:
+            if span.top < block.bottom and span.bottom > block.top and (s := span.overlap(block)):
+                kept[s.within(block)] = True
+        if not kept.any():
+            out[:] = np.nan
+            return tally
+        heights, void, _ = self._read(block)
+        void &= kept
+        gaps = np.isnan(heights) & kept
+        if gaps.any():
+            part = _enclosing(gaps, block)
+            heights[part.within(block)] = self._filled(part)
+            if (unknown := np.isnan(heights) & kept).any():
+                row, col = self._needed_among(unknown, block)
+                lon, lat = self.lattice.lon(col + block.left), self.lattice.lat(row + block.top)
+                # A post on a tile's north or west edge belongs to that tile.
+                corners = np.floor(lon + 1e-9) + 1j * np.floor(lat - 1e-9)
+                tally.missing = {(int(z.real), int(z.imag)) for z in np.unique(corners)}
+                tally.wide_void = bool(void[row, col].any())
+                void &= ~unknown
+        tally.interpolated = int(np.count_nonzero(void & gaps))
+        tally.refilled = int(np.count_nonzero(void)) - tally.interpolated
+        np.copyto(heights, np.nan, where=~kept)
+        out[:] = heights
+        return tally
+
+    def _read(self, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Heights with the sea at 0, the voids met over land, and the mask's kinds of cell."""
+        heights, void = self.mosaic.read(window)
+        kinds = self.land_sea.kinds(self.lattice, window) if self.land_sea else None
+        if kinds is not None:
+            sea = kinds >= DOUBTFUL_SEA
+            np.copyto(heights, 0, where=(kinds == OPEN_SEA) | (sea & ~(heights > 0)))
+            void &= ~sea
+        return heights, void, kinds
+
+    def _filled(self, part: Window) -> np.ndarray:
+        window = part.grown(*halo(self.lattice))
+        heights, void, kinds = self._read(window)
+        voids.interpolate(heights, void & np.isnan(heights), self.lattice)
+        voids.extend(heights)
+        if kinds is not None:
+            heights[np.isnan(heights) & (kinds == COAST)] = 0
+        return heights[part.within(window)]
+
+    def _needed_among(self, posts: np.ndarray, block: Window) -> tuple[np.ndarray, np.ndarray]:
+        # A copy of its own, as testing points prepares a geometry, which threads cannot share.
+        needed = shapely.intersection(self.needed, block.grown(1, 1).outline)
+        shapely.prepare(needed)
+        row, col = np.nonzero(posts)
+        inside = shapely.intersects_xy(needed, col + block.left, row + block.top)
+        return row[inside], col[inside]
+
+
+def _enclosing(posts: np.ndarray, block: Window) -> Window:
+    rows = (np.flatnonzero(posts.any(axis=1)) + block.top).tolist()
+    cols = (np.flatnonzero(posts.any(axis=0)) + block.left).tolist()
+    return Window(rows[0], rows[-1] + 1, cols[0], cols[-1] + 1)
