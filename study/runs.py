@@ -19,7 +19,10 @@ _MAX_CROSSINGS = 20_000_000
 def scan(outline: shapely.Geometry) -> Runs:
     """The points with whole coordinates (column, row) in or on valid polygons."""
     start, end = edges(shapely.get_rings(shapely.get_parts(outline)))
-    runs = np.concatenate([_scan(start, end, shift) for shift in (-_ON_OUTLINE, _ON_OUTLINE)])
+    beside = [_scan(start, end, shift) for shift in (-_ON_OUTLINE, _ON_OUTLINE)]
+    # Both lines can miss the tip of a sharp corner that lies on a centre.
+    col, row = np.round(start[(np.abs(start - np.round(start)) <= _ON_OUTLINE).all(axis=1)]).T
+    runs = np.concatenate([*beside, np.column_stack((row, col, col + 1)).astype(np.int64)])
     runs = runs[runs[:, 1] < runs[:, 2]]
     return _merge(runs) if len(runs) else runs
 
