@@ -1,0 +1,65 @@
+"""The inputs that do not depend on the path, worked out once. Does not load Numba."""
+
+import math
+from typing import Any, NamedTuple
+
+from quietzone.kernels.p452 import gas
+
+EARTH_RADIUS_KM = 6371.0
+BETA_RADIUS_KM = 3 * EARTH_RADIUS_KM  # aβ (6b)
+
+
+class Radio(NamedTuple):
+    radius_km: float  # ae, the median effective Earth radius
+    n0: float
+    frequency_ghz: float
+    log_frequency: float
+    cube_root_frequency: float
+    wavelength_m: float
+    coupling_db: float  # aperture-to-medium coupling loss of troposcatter
+    land_admittance: float  # K·a^(1/3)
+    sea_admittance: float
+    gas_db_km: tuple[float, ...]  # polynomial in the path's sea share
+    scatter_gas_db_km: float
+    worst_month: bool  # time percentages are of the worst month, not of the year
+
+
+def effective_radius_km(delta_n: Any) -> Any:
+    """ae (5, 6a), for a number or an array."""
+    return EARTH_RADIUS_KM * 157 / (157 - delta_n)
+
+
+def _admittance(f: float, permittivity: float, conductivity_s_m: float, vertical: bool) -> float:
+    """K (30), less its dependence on the Earth's radius."""
+    loss = 18 * conductivity_s_m / f
+    horizontal = 0.036 * f ** (-1 / 3) / math.sqrt(math.hypot(permittivity - 1, loss))
+    return horizontal * math.hypot(permittivity, loss) if vertical else horizontal
+
+
+def make_radio(
+    *,
+    frequency_ghz: float,
+    delta_n: float,
+    n0: float,
+    tx_gain_dbi: float = 0,
+    rx_gain_dbi: float = 0,
+    polarization: str = "horizontal",
+    pressure_hpa: float = 1013,
+    temperature_c: float = 15,
+    worst_month: bool = False,
+) -> Radio:
+    f, vertical = float(frequency_ghz), polarization == "vertical"
+    return Radio(
+        frequency_ghz=f,
+        log_frequency=math.log10(f),
+        cube_root_frequency=f ** (1 / 3),
+        wavelength_m=0.2998 / f,
+        radius_km=effective_radius_km(float(delta_n)),
+        n0=float(n0),
+        coupling_db=0.051 * math.exp(0.055 * (tx_gain_dbi + rx_gain_dbi)),  # (45b)
+        land_admittance=_admittance(f, 22, 0.003, vertical),
+        sea_admittance=_admittance(f, 80, 5, vertical),
+        gas_db_km=gas.attenuation_by_sea_share(f, pressure_hpa, temperature_c),
+        scatter_gas_db_km=gas.attenuation_db_km(f, pressure_hpa, temperature_c, 3),
+        worst_month=bool(worst_month),
+    )

@@ -1,0 +1,58 @@
+"""Reading heights, zones and clutter off the ground's grids."""
+
+from typing import NamedTuple
+
+from quietzone.kernels import grids
+from quietzone.kernels.grids import Grid
+from quietzone.kernels.jit import inline
+from quietzone.kernels.lanes import Real, floor, where
+from quietzone.kernels.maths import clip
+from quietzone.kernels.memory import pick, pick_pair
+from quietzone.kernels.p452 import climate
+
+COASTAL_BELOW_M = 100.0
+
+
+class Place(NamedTuple):
+    """A post of a grid and an offset from it, in posts: float32 holds that to a millimetre."""
+
+    column: Real
+    row: Real
+    east: Real
+    south: Real
+
+
+@inline
+def place_on(grid: Grid, lon: Real, lat: Real) -> Place:
+    x = (lon - grid.west_deg) * (1.0 / grid.lon_step_deg)
+    y = (grid.north_deg - lat) * (1.0 / grid.lat_step_deg)
+    return Place(floor(x), floor(y), x - floor(x), y - floor(y))
+
+
+@inline
+def height_at(grid: Grid, place: Place) -> Real:
+    """Bilinear, in a form that keeps level ground exactly level."""
+    rows, columns = grid.values.shape
+    across, down = floor(place.east), floor(place.south)
+    column = clip(place.column + across, 0.0, columns - 2)
+    row = clip(place.row + down, 0.0, rows - 2)
+    north_west, north_east = pick_pair(grid.values, row, column)
+    south_west, south_east = pick_pair(grid.values, row + 1.0, column)
+    north = north_west + (place.east - across) * (north_east - north_west)
+    south = south_west + (place.east - across) * (south_east - south_west)
+    return north + (place.south - down) * (south - north)
+
+
+@inline
+def nearest_at(grid: Grid, place: Place) -> Real:
+    rows, columns = grid.values.shape
+    column = clip(place.column + floor(place.east + 0.5), 0.0, columns - 1)
+    row = clip(place.row + floor(place.south + 0.5), 0.0, rows - 1)
+    return pick(grid.values, row, column)
+
+
+@inline
+def zone_of(shore: Real, height_m: Real) -> Real:
+    """Coastal land is low and near the sea."""
+    coastal = (shore == grids.NEAR_SEA) & (height_m < COASTAL_BELOW_M)
+    return where(shore == grids.SEA, climate.SEA, where(coastal, climate.COASTAL, climate.INLAND))

@@ -1,0 +1,96 @@
+"""Sorting a tile's pixels into batches: WIDTH neighbours beside one ray, from the site outward."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from quietzone.kernels.jit import inline, kernel
+from quietzone.kernels.lanes import WIDTH
+
+
+class Batches(NamedTuple):
+    """Ray r owns batches first[r] to first[r + 1]. Its last batch repeats its last pixel."""
+
+    first: np.ndarray
+    pixel: np.ndarray  # flat index in the tile
+    range_km: np.ndarray
+    aside: np.ndarray  # how far the pixel lies toward the next ray, from −0.5 to 0.5
+
+
+def sort_pixels(
+    range_km: np.ndarray, turn: np.ndarray, wanted: np.ndarray, least: float, gap: float, rays: int
+) -> Batches:
+    """Ray r points `least + r·gap` radians from the reference bearing."""
+    slots = np.count_nonzero(wanted) + rays * WIDTH
+    batches = Batches(
+        np.zeros(rays + 1, np.int64),
+        np.empty(slots, np.int32),
+        np.empty(slots),
+        np.empty(slots, np.float32),
+    )
+    nearest = divmod(int(range_km.argmin()), range_km.shape[1])
+    _sort(range_km, turn, wanted, (least, 1 / gap), nearest, np.zeros(rays, np.int64), batches)
+    used = batches.first[-1] * WIDTH
+    return Batches(batches.first, *(each[:used].reshape(-1, WIDTH) for each in batches[1:]))
+
+
+@inline
+def _outward(count: int, start: int) -> int:
+    """Count from `start` down to 0, then from `start + 1` up."""
+    return start - count if count <= start else count
+
+
+@inline
+def _move(batches: Batches, target: int, source: int) -> None:
+    batches.pixel[target] = batches.pixel[source]
+    batches.range_km[target] = batches.range_km[source]
+    batches.aside[target] = batches.aside[source]
+
+
+@kernel
+def _sort(
+    range_km: np.ndarray,
+    turn: np.ndarray,
+    wanted: np.ndarray,
+    rays: tuple[float, float],
+    nearest: tuple[int, int],
+    filled: np.ndarray,
+    batches: Batches,
+) -> None:
+    (rows, columns), (least, per_radian) = range_km.shape, rays
+    for i in range(rows):
+        for j in range(columns):
+            filled[np.uint64((turn[i, j] - least) * per_radian + 0.5)] += wanted[i, j]
+    for ray in range(len(filled)):
+        batches.first[ray + 1] = batches.first[ray] + (filled[ray] + WIDTH - 1) // WIDTH
+        filled[ray] = batches.first[ray] * WIDTH
+
+    # Walking outward from the nearest pixel meets each ray's pixels almost in order of range,
+    # so the insertion below seldom has anything to move.
+    for row_count in range(rows):
+        i = np.uint64(_outward(row_count, nearest[0]))
+        for column_count in range(columns):
+            j = np.uint64(_outward(column_count, nearest[1]))
+            if not wanted[i, j]:
+                continue
+            across = (turn[i, j] - least) * per_radian
+            ray = np.int64(across + 0.5)
+            slot = filled[ray]
+            filled[ray] = slot + 1
+            while slot > batches.first[ray] * WIDTH and batches.range_km[slot - 1] > range_km[i, j]:
+                _move(batches, slot, slot - 1)
+                slot -= 1
+            batches.pixel[slot] = np.int64(i) * columns + np.int64(j)
+            batches.range_km[slot] = range_km[i, j]
+            batches.aside[slot] = across - ray
+
+    for ray in range(len(filled)):
+        for slot in range(filled[ray], batches.first[ray + 1] * WIDTH):
+            _move(batches, slot, slot - 1)
+
+
+@kernel
+def unsort(pixel: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    """out[pixel] = values, for flat arrays."""
+    for slot in range(len(pixel)):
+        out[np.uint32(pixel[slot])] = values[slot]
