@@ -3,9 +3,11 @@
 import json
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
+from shapely.errors import ShapelyError
 
 from quietzone.study.crs import WGS84
 from quietzone.study.errors import InputError
@@ -74,7 +76,21 @@ def _geojson(path: Path, text: str) -> bytes:
         raise InputError(f"{path}: not valid GeoJSON: {error}") from None
     if not isinstance(content, dict) or "type" not in content:
         raise InputError(f'{path}: not GeoJSON: it has no "type"')
+    _check_features(path, content)
     return json.dumps({"type": content["type"]} | content).encode()
+
+
+def _check_features(path: Path, content: dict[str, Any]) -> None:
+    """GDAL passes over damaged features and parts, which would shrink the area unnoticed."""
+    features = content.get("features", [content])
+    for number, feature in enumerate(features if isinstance(features, list) else [], start=1):
+        try:
+            shapely.from_geojson(json.dumps(feature))
+            sound = "features" not in content or feature["type"] == "Feature"
+        except (LookupError, ShapelyError):
+            sound = False
+        if not sound:
+            raise InputError(f"{path}: feature {number} has no shape, or a damaged one")
 
 
 def _read_layer(path: Path, source: Path | bytes) -> tuple[np.ndarray, str | None]:
@@ -92,7 +108,6 @@ def _read_layer(path: Path, source: Path | bytes) -> tuple[np.ndarray, str | Non
         reason = "not valid GeoJSON" if isinstance(source, bytes) else f"cannot be read ({error})"
         raise InputError(f"{path}: {reason}") from None
     shapes = shapely.from_wkb(wkb, on_invalid="fix")
-    # GDAL reads a damaged shape as none at all, which would shrink the area unnoticed.
     if len(missing := np.flatnonzero(shapely.is_missing(shapes))):
         raise InputError(f"{path}: feature {missing[0] + 1} has no shape, or a damaged one")
     return shapes, meta["crs"]

@@ -142,6 +142,10 @@ def finite_number(value: object) -> float:
         value = value.item()  # a NumPy scalar or 0-d array
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{shown(value)} is not a number")
-    if not abs(value) < 1e300:
-        raise InputError(f"{shown(value)} is not a finite number")
-    return float(value)
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not math.isfinite(number):
+        raise InputError(f"{number} is not a finite number")
+    return number

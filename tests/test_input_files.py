@@ -15,6 +15,7 @@ from quietzone.study.errors import InputError
 
 PROFILE = "distance_km,height_m,clutter_m,zone\n0,1200.5,0,A2\n1.125,-2,10,1\n2.5,0,0,Sea\n"
 FRENCH = PROFILE.replace(",", ";").replace(".", ",")
+BOXES = [shapely.box(0, 0, 1, 1), shapely.box(5, 5, 7, 7)]
 VALUES = [[0, 1.125, 2.5], [1200.5, -2, 0], [0, 10, 0], [2, 1, 3]]
 
 
@@ -133,13 +134,15 @@ def test_projected_polygons(tmp_path, name):
     [
         (geojson(shapely.Point(1, 2)), "a.json", "no polygon"),
         (geojson(shapely.box(0, 0, 1, 1), None), "a.json", "feature 2"),
+        (geojson(*BOXES).replace('"Feature"', '"feature"', 1), "a.json", "feature 1"),
+        (geojson(shapely.MultiPolygon(BOXES)).replace("7.0", '"7"'), "a.json", "feature 1"),
         (geojson(shapely.box(6e5, 6e6, 7e5, 7e6)), "a.json", "does not declare"),
         (geojson(shapely.box(0, 0, 1, 1), crs={"type": "link"}), "a.json", "by name"),
         (geojson(shapely.box(0, 0, 1, 1))[:-9], "a.json", "not valid GeoJSON"),
         ("<OGRVRTDataSource/>", "a.shp", "not a .shp file"),
         ("<OGRVRTDataSource/>", "a.vrt", "is read from"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_bad_polygons(saved, text, name, words):
     with pytest.raises(InputError, match=words):
