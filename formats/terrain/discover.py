@@ -13,6 +13,7 @@ RASTER_SUFFIXES = (
     *(".tif", ".tiff", ".vrt", ".asc", ".img", ".bil", ".flt"),
     *(".dem", ".dt0", ".dt1", ".dt2", ".nc"),
 )
+_QUALITY_LAYERS = ("_num.tif", "_hem.tif")  # shipped with ASTER and Copernicus heights
 
 
 def find_files(source: Path, bounds: Bounds, mask: Path | None) -> list[SourceFile]:
@@ -67,11 +68,12 @@ def _tiles(folder: Path, names: list[str], bounds: Bounds) -> list[SourceFile]:
 def _rasters(paths: list[Path], mask: Path | None) -> list[SourceFile]:
     files: list[SourceFile] = []
     for path in paths:
-        from quietzone.formats.terrain.raster import PictureError, RasterFile
+        from quietzone.formats.terrain.raster import ImageError, RasterFile
 
-        if mask is None or path.resolve() != mask.resolve():
+        is_mask = mask is not None and path.resolve() == mask.resolve()
+        if not is_mask and not path.name.lower().endswith(_QUALITY_LAYERS):
             try:
-                files.append(RasterFile(path))
-            except PictureError:
+                files.append(RasterFile(path, bytes_allowed=False))
+            except ImageError:
                 continue
     return files

@@ -18,9 +18,9 @@ class Mosaic:
             for files in sources
         ]
 
-    def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
-        """Heights, NaN where no source has one; and where a void was met on the way."""
-        heights = np.full(window.shape, np.nan, np.float32)
+    def read(self, window: Window, heights: np.ndarray) -> np.ndarray:
+        """Fill `heights`, with NaN where no source has one. Returns where a void was met."""
+        heights[:] = np.nan
         void = np.zeros(window.shape, bool)
         rims = []
         for files in self._sources:
@@ -45,13 +45,15 @@ class Mosaic:
                         rim[0][at][partial] += values[partial]
                         rim[1][at][partial] += weight[partial]
                     wanted &= weight == 1
-                np.copyto(heights[at], values, where=wanted)
+                np.copyto(heights[at], values, where=True if wanted.all() else wanted)
+                if part == window and not np.isnan(heights.min()):
+                    return void
             if rim is not None:
                 _settle(heights, rim, _WHOLE_WEIGHT)  # seams between this source's tiles
                 rims.append(rim)
         for rim in rims:
             _settle(heights, rim, _CORNER_WEIGHT)  # outer half cells that no later source covers
-        return heights, void
+        return void
 
 
 def _settle(heights: np.ndarray, rim: np.ndarray, least_weight: float) -> None:

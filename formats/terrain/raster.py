@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 import pyproj
@@ -17,6 +16,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from quietzone.formats.terrain.lattice import METRES_PER_DEGREE, Lattice, Window
 from quietzone.formats.terrain.source import SourceFile
+from quietzone.formats.terrain.vrt import painted_pixels, referenced_files
 from quietzone.study.errors import InputError
 
 _METRES_PER_UNIT = {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us survey foot": 1200 / 3937}
@@ -24,19 +24,23 @@ _METRES_PER_UNIT = {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us survey foo
 _DISPLAY_SUFFIXES = (".aux.xml", ".ovr")
 
 
-class PictureError(InputError):
-    """A colour image, such as the preview that comes with a download."""
+class ImageError(InputError):
+    """Eight-bit values where heights were expected: a preview, a shading or a mask."""
 
 
 class RasterFile(SourceFile):
     """The first band of a raster. GDAL has already reconciled point and area registration."""
 
-    def __init__(self, path: Path, *, zero_is_data: bool = False) -> None:
+    def __init__(
+        self, path: Path, *, zero_is_data: bool = False, bytes_allowed: bool = True
+    ) -> None:
         self.path = path
-        referenced = _referenced_files(path, set())
+        referenced = referenced_files(path, set())
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             with self._open() as raster:
+                if not bytes_allowed and raster.dtypes[:1] == ("uint8",):
+                    raise ImageError(f"{path} is an 8-bit image.")
                 _check(path, raster)
                 files = [*referenced, *(Path(name).resolve() for name in raster.files)]
                 wkt, transform = raster.crs.to_wkt(), raster.transform
@@ -47,6 +51,7 @@ class RasterFile(SourceFile):
                     zero_is_data and raster.nodata == 0
                 )
                 self.header = repr((wkt, transform[:6], raster.nodata, self._scale, self._offset))
+        self._painted = painted_pixels(path)
         self.members = [f for f in dict.fromkeys(files) if not f.name.endswith(_DISPLAY_SUFFIXES)]
         try:
             self._place(wkt, transform)
@@ -93,6 +98,12 @@ class RasterFile(SourceFile):
             values = raster.read(1, window=window, out_dtype=np.float32)
             if self._masked:
                 values[raster.read_masks(1, window=window) == 0] = np.nan
+        if self._painted:
+            blank = np.ones(pixels.shape, bool)
+            for tile in self._painted:
+                if part := tile.overlap(pixels):
+                    blank[part.within(pixels)] = False
+            values[blank] = np.nan
         if (self._scale, self._offset) != (1, 0):
             values *= self._scale
             values += self._offset
@@ -115,7 +126,7 @@ class RasterFile(SourceFile):
 
 def _check(path: Path, raster: rasterio.DatasetReader) -> None:
     if raster.count >= 3 and raster.dtypes[0] == "uint8":
-        raise PictureError(f"{path} is a colour picture, not a grid of values.")
+        raise InputError(f"{path} is a colour picture, not a grid of values.")
     if raster.count == 0:
         raise InputError(f"{path} holds several grids. Extract one with gdal_translate.")
     if not raster.crs:
@@ -139,31 +150,3 @@ def _projection(wkt: str) -> tuple[pyproj.Transformer, float]:
     unit = crs.axis_info[0].unit_conversion_factor  # in radians or metres
     unit_deg = math.degrees(unit) if crs.is_geographic else unit / METRES_PER_DEGREE
     return pyproj.Transformer.from_crs(4326, crs, always_xy=True), unit_deg
-
-
-def _referenced_files(path: Path, seen: set[Path]) -> list[Path]:
-    """A file and, for a VRT, all that it draws on. Checked before GDAL can fetch any of them."""
-    path = path.resolve()
-    if path in seen:
-        return []
-    seen.add(path)
-    try:
-        with path.open("rb") as file:
-            start = file.read(1024)
-        if b"<VRTDataset" not in start:
-            if start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
-                raise InputError(f"{path} is a web page or describes a service, not a raster.")
-            return [path]
-        root = ElementTree.parse(path).getroot()
-    except (OSError, ElementTree.ParseError) as error:
-        raise InputError(f"{path} cannot be read: {error}") from error
-    files = [path]
-    for element in root.iter():
-        if element.tag.lower() in ("sourcefilename", "sourcedataset"):
-            flags = {key.lower(): value for key, value in element.attrib.items()}
-            folder = path.parent if flags.get("relativetovrt", "0") != "0" else Path()
-            member = folder / (element.text or "")
-            if not member.is_file():
-                raise InputError(f"{path} refers to {element.text}, which is not a local file.")
-            files += _referenced_files(member, seen)
-    return files

@@ -60,16 +60,16 @@ class Stager:
             raise missing_terrain(missing, wide_void=any(tally.wide_void for tally in tallies))
         return sum(t.refilled for t in tallies), sum(t.interpolated for t in tallies)
 
-    def _write_block(self, block: Window, out: np.ndarray) -> _Tally:
+    def _write_block(self, block: Window, heights: np.ndarray) -> _Tally:
         tally = _Tally()
         kept = np.zeros(block.shape, bool)
         for span in self.spans:
             if span.top < block.bottom and span.bottom > block.top and (s := span.overlap(block)):
                 kept[s.within(block)] = True
         if not kept.any():
-            out[:] = np.nan
+            heights[:] = np.nan
             return tally
-        heights, void, _ = self._read(block)
+        void, _ = self._read(block, heights)
         void &= kept
         gaps = np.isnan(heights) & kept
         if gaps.any():
@@ -86,22 +86,22 @@ class Stager:
         tally.interpolated = int(np.count_nonzero(void & gaps))
         tally.refilled = int(np.count_nonzero(void)) - tally.interpolated
         np.copyto(heights, np.nan, where=~kept)
-        out[:] = heights
         return tally
 
-    def _read(self, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """Heights with the sea at 0, the voids met over land, and the mask's kinds of cell."""
-        heights, void = self.mosaic.read(window)
+    def _read(self, window: Window, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """Fill `heights`, the sea at 0. Returns the voids met over land, and the kinds of cell."""
+        void = self.mosaic.read(window, heights)
         kinds = self.land_sea.kinds(self.lattice, window) if self.land_sea else None
         if kinds is not None:
             sea = kinds >= DOUBTFUL_SEA
             np.copyto(heights, 0, where=(kinds == OPEN_SEA) | (sea & ~(heights > 0)))
             void &= ~sea
-        return heights, void, kinds
+        return void, kinds
 
     def _filled(self, part: Window) -> np.ndarray:
         window = part.grown(*halo(self.lattice))
-        heights, void, kinds = self._read(window)
+        heights = np.empty(window.shape, np.float32)
+        void, kinds = self._read(window, heights)
         voids.interpolate(heights, void & np.isnan(heights), self.lattice)
         voids.extend(heights)
         if kinds is not None:
