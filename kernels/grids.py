@@ -34,3 +34,10 @@ class Ground(NamedTuple):
     height_m: Grid  # float32, read bilinearly; NaN where unknown, and all round the edge
     shore: Grid  # uint8 codes, read at the nearest post
     clutter_m: Grid  # uint8 height of trees and buildings, read at the nearest post
+
+    def frozen(self) -> "Ground":
+        """Read-only views, so that kernels compile once for mapped and for ordinary arrays."""
+        grids = [Grid(grid.values.view(), *map(float, grid[1:])) for grid in self]
+        for grid in grids:
+            grid.values.flags.writeable = False
+        return Ground(*grids)

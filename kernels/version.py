@@ -7,9 +7,8 @@ from pathlib import Path
 
 
 @cache
-def source_digest() -> str:
-    """A hash of the kernels' source and tables, so that no edit can meet a stale result."""
-    root = Path(__file__).parent
+def source_digest(root: Path = Path(__file__).parent) -> str:
+    """A hash of a package's source and tables, so that no edit can meet a stale result."""
     digest = hashlib.sha256()
     for path in sorted([*root.rglob("*.py"), *root.rglob("*.csv")]):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))

@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from quietzone.formats.refractivity import Refractivity
+from quietzone.formats.refractivity import Refractivity, read_refractivity
 from quietzone.kernels.p452.radio import Radio, make_radio
 from quietzone.study.model import Propagation
+
+DEFAULT_REFRACTIVITY = {"delta_n": 45.0, "n0": 325.0}
+
+Climate = Refractivity | tuple[float, float]  # maps, or (ΔN, N₀)
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,7 @@ class Link:
     step_m: float
     terrain_spacing_m: float
     propagation: Propagation
-    refractivity: Refractivity | tuple[float, float]  # maps, or (ΔN, N₀)
+    refractivity: Climate
 
     @property
     def site(self) -> tuple[float, float]:
@@ -49,3 +53,36 @@ class Link:
             "propagation": self.propagation.model_dump(mode="json", exclude=resolved),
             "refractivity": getattr(self.refractivity, "digest", self.refractivity),
         }
+
+
+def refractivity_of(propagation: Propagation) -> tuple[Climate, list[str]]:
+    """The study's ΔN and N₀, and a warning if either had to be assumed."""
+    if propagation.refractivity_maps:
+        return read_refractivity(propagation.refractivity_maps), []
+    return assume_refractivity(propagation.delta_n, propagation.n0)
+
+
+def assume_refractivity(
+    delta_n: float | None, n0: float | None
+) -> tuple[tuple[float, float], list[str]]:
+    given: dict[str, Any] = {"delta_n": delta_n, "n0": n0}
+    assumed = {key: DEFAULT_REFRACTIVITY[key] for key, value in given.items() if value is None}
+    values = given | assumed
+    text = " and ".join(f"{key} = {value:g}" for key, value in assumed.items())
+    warning = f"Assumed {text}, typical of mid-latitudes. Give local values for a real study."
+    return (values["delta_n"], values["n0"]), [warning] if assumed else []
+
+
+def make_link(
+    propagation: Propagation,
+    refractivity: Climate,
+    terrain_spacing_m: float,
+    receiver: tuple[float, float, float],
+    tx_height_m: float,
+    frequency_ghz: float,
+) -> Link:
+    """`receiver` is longitude, latitude and height above ground."""
+    step_m = propagation.profile_step_m or terrain_spacing_m
+    return Link(
+        *receiver, tx_height_m, frequency_ghz, step_m, terrain_spacing_m, propagation, refractivity
+    )

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from quietzone.catalog.layout import rounded_db
 from quietzone.kernels import exact
 from quietzone.kernels.grids import Ground
 from quietzone.kernels.p452.radio import effective_radius_km
@@ -25,11 +26,11 @@ MOST_SAMPLES = 200_000
 POINTS_AT_ONCE = 16_384
 
 
-def _samples(link: Link, distance_km: float) -> int:
-    samples = math.ceil(distance_km * 1000 / link.step_m) + 4
+def sample_count(step_m: float, distance_km: float) -> int:
+    samples = math.ceil(distance_km * 1000 / step_m) + 4
     if samples > MOST_SAMPLES:
         raise InputError(
-            f"propagation.profile_step_m: a step of {link.step_m:g} m takes {samples:,} samples "
+            f"propagation.profile_step_m: a step of {step_m:g} m takes {samples:,} samples "
             f"over {distance_km:,.0f} km; the limit is {MOST_SAMPLES:,}. Choose a longer step."
         )
     return samples
@@ -60,23 +61,30 @@ def point_losses(
     for start in range(0, len(lon), POINTS_AT_ONCE):
         some = slice(start, start + POINTS_AT_ONCE)
         paths = exact_paths(link, lon[some], lat[some], heights[some])
-        samples = _samples(link, paths.distance_km.max())
+        samples = sample_count(link.step_m, paths.distance_km.max())
         room = exact.empty_profile(samples), np.empty(3 * samples)
         out = np.empty((len(percents) + 2, len(paths.distance_km)))
         exact.exact_losses(
-            radio, ground, paths, link.rx_height_m, link.step_m / 1000, percents, *room, out
+            radio,
+            ground.frozen(),
+            paths,
+            link.rx_height_m,
+            link.step_m / 1000,
+            percents,
+            *room,
+            out,
         )
         parts.append(out)
     losses = np.concatenate(parts, axis=1)
     if (unknown := ~np.isfinite(losses).all(axis=0)).any():
-        raise missing_terrain(link, lon[unknown][0], lat[unknown][0])
+        raise missing_terrain((lon[unknown][0], lat[unknown][0]), link.site)
     return losses
 
 
-def missing_terrain(link: Link, lon: float, lat: float) -> InputError:
+def missing_terrain(tx: geodesy.LonLat, site: geodesy.LonLat) -> InputError:
     return InputError(
-        f"terrain is missing on the path from {lon:.5f}, {lat:.5f} to the site at "
-        f"{link.lon:.5f}, {link.lat:.5f} (lon, lat). Add a source that covers it."
+        f"terrain is missing on the path from {tx[0]:.5f}, {tx[1]:.5f} to the site at "
+        f"{site[0]:.5f}, {site[1]:.5f} (lon, lat). Add a source that covers it."
     )
 
 
@@ -89,7 +97,7 @@ def _sweep(
     farthest_km = float(range_km.max())
     # Stretches overshoot both ends of a track, and must not leave it far behind.
     track_km = max(farthest_km, 4 * max(own_samples, STRETCH_STEPS) * step_km)
-    _samples(link, track_km)
+    sample_count(link.step_m, track_km)
     gap_km = min(RAY_GAP_M, link.terrain_spacing_m / 2) / 1000
     gap = gap_km / max(farthest_km, gap_km / WIDEST_GAP_RAD)
     least = float(turn.min())
@@ -103,7 +111,7 @@ def _sweep(
     batches = sort_pixels(range_km, turn, wanted, least, gap, rays)
     losses = sweep_losses(
         link.radio(*(float(each[0]) for each in link.refractivity_at(*middle))),
-        ground,
+        ground.frozen(),
         geodesy.fan_tracks(link.site, first_deg, gap_deg, rays + 2, track_km),
         batches,
         link.percents,
@@ -128,4 +136,4 @@ def tile_losses(
     if len(rows):
         lon, lat = grid.to_lonlat(grid.x[tile.cols][columns], grid.y[tile.rows][rows])
         out[:, rows, columns] = point_losses(link, ground, lon, lat)[: len(out)]
-    return out
+    return rounded_db(out)

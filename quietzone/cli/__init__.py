@@ -1,1 +1,44 @@
-"""The command line."""
+"""The command line. Each command imports what it needs when it runs, so `--help` is instant."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import quietzone
+from quietzone.cli import path, run, runs
+from quietzone.study.errors import InputError, QuietzoneError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(run.run)
+app.command()(path.path)
+app.add_typer(runs.app, name="runs")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(quietzone.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """ITU-R P.452 loss maps and exclusion zones around radio telescopes and radars."""
+
+
+def main() -> None:
+    """Exits with 2 on bad input, 3 on any other failure, and 130 when interrupted."""
+    try:
+        app()
+    except QuietzoneError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 3)

@@ -1,0 +1,32 @@
+"""Where things lie in a store. Results are named by a hash of all that decides them."""
+
+import hashlib
+import json
+from typing import Any
+
+RUNS = "runs"
+
+
+def digest(*facts: Any) -> str:
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def terrain(*facts: Any) -> str:
+    return f"terrain/{digest(*facts)}.zarr"
+
+
+def grid(*facts: Any) -> str:
+    return f"grids/{digest(*facts)}.zarr"
+
+
+def layers(*facts: Any) -> str:
+    return f"layers/{digest(*facts)}.zarr"
+
+
+def beside(group: str, suffix: str) -> str:
+    """A file that belongs with a Zarr group, such as its picture."""
+    return group.removesuffix(".zarr") + suffix
+
+
+def run(run_id: str) -> str:
+    return f"{RUNS}/{run_id}.json"

@@ -1,0 +1,55 @@
+"""The variables of a map: CF coordinates, and layers chunked by tile."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+
+from quietzone.catalog.arrays import Variable
+from quietzone.study.pixels import TILE, PixelGrid
+
+GRID_MAPPING = "spatial_ref"
+STEPS_PER_DB = 128
+
+Axes = Mapping[str, Sequence[Any]]
+
+
+def rounded_db(values: np.ndarray) -> np.ndarray:
+    """Round float32 decibels in place to 1/128 dB, which float32 holds exactly and packs well."""
+    values *= STEPS_PER_DB
+    np.rint(values, out=values)
+    values *= 1 / STEPS_PER_DB
+    return values
+
+
+def coordinates(grid: PixelGrid, axes: Axes) -> dict[str, Variable]:
+    crs = CRS(grid.crs)
+    by_axis = {each["axis"]: each for each in crs.cs_to_cf()}
+    placement = " ".join(map(repr, grid.transform.to_gdal()))
+    return {
+        "x": Variable.of(("x",), grid.x, **by_axis["X"]),
+        "y": Variable.of(("y",), grid.y, **by_axis["Y"]),
+        GRID_MAPPING: Variable.of((), 0, **crs.to_cf(), GeoTransform=placement),
+        **{name: Variable.of((name,), labels) for name, labels in axes.items()},
+    }
+
+
+def layer(
+    grid: PixelGrid, axes: Axes, dtype: str, fill: Any, *, stacked: bool = False, **attrs: Any
+) -> Variable:
+    """A chunk is one tile of one plane or, if `stacked`, of all planes."""
+    leading = tuple(len(labels) for labels in axes.values())
+    return Variable(
+        (*axes, "y", "x"),
+        (*leading, grid.height, grid.width),
+        (*(leading if stacked else (1 for _ in leading)), TILE, TILE),
+        dtype,
+        fill,
+        {**attrs, "grid_mapping": GRID_MAPPING, "coordinates": GRID_MAPPING},
+    )
+
+
+def decibels(grid: PixelGrid, axes: Axes, long_name: str, *, stacked: bool = False) -> Variable:
+    return layer(grid, axes, "float32", math.nan, stacked=stacked, units="dB", long_name=long_name)

@@ -1,0 +1,47 @@
+"""A map computed on this process's threads, with no server, cluster or store."""
+
+import math
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+import xarray as xr
+
+from quietzone.catalog.datasets import in_memory
+from quietzone.flows.machine import core_count
+from quietzone.flows.plan import MapPlan
+from quietzone.study.errors import InputError
+from quietzone.study.pixels import Tile
+from quietzone.study.region import inside
+from quietzone.tasks.layers import tile_layers
+from quietzone.tasks.loss import tile_losses
+
+MOST_VALUES = 1_000_000_000  # of one layer: about 9 GB for all of them
+
+
+def compute_map(plan: MapPlan) -> xr.Dataset:
+    layers, region, grid = plan.recipe.layers(), plan.region, plan.grid
+    if (values := math.prod(layers["loss_db"].shape)) > MOST_VALUES:
+        raise InputError(
+            f"The map has {values:,} values a layer, and loss_map holds at most {MOST_VALUES:,}. "
+            "Use `quietzone run`, then open_run."
+        )
+    ground, report = plan.terrain.stage()
+    arrays = {name: np.empty(each.shape, each.dtype) for name, each in layers.items()}
+    for tile in set(grid.tiles()) - set(region.tiles):
+        for name, array in arrays.items():
+            array[..., tile.rows, tile.cols] = layers[name].outside
+
+    def fill(tile: Tile) -> None:
+        wanted = inside(grid, tile, region.cover(tile))
+        losses = cache(lambda link: tile_losses(plan.links[link], ground, grid, tile, wanted))
+        for name, values in tile_layers(plan.recipe, tile, losses).items():
+            arrays[name][..., tile.rows, tile.cols] = values
+
+    order = [tile for _, tile in plan.longest_first([(0, tile) for tile in region.tiles])]
+    with ThreadPoolExecutor(core_count()) as pool:
+        list(pool.map(fill, order))
+    for warning in plan.warnings + report["warnings"]:
+        warnings.warn(warning, stacklevel=3)
+    return in_memory(plan.recipe.variables(), arrays, plan.recipe.attrs)

@@ -1,0 +1,31 @@
+"""Running a study from start to end, with whatever services it needs."""
+
+from quietzone.catalog.runs import Run
+from quietzone.catalog.store import Store
+from quietzone.flows.cluster import Cluster
+from quietzone.flows.progress import Progress
+from quietzone.flows.server import Server
+from quietzone.study.model import Study
+
+
+def run_study(
+    study: Study,
+    store: Store,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    progress = progress or Progress()
+    # The server takes longest to start, so it goes first, and slow imports wait until after.
+    with Server() as server, Cluster(workers, scheduler) as cluster:
+        with progress.stage("planning"):
+            from quietzone.flows.map_job import MapJob
+            from quietzone.flows.plan import MapPlan
+
+            job = MapJob(MapPlan(study), store.create(), cluster, progress)
+        progress.begin("starting", None)
+        from quietzone.flows.study_flow import run_flow
+
+        with server.selected():
+            return run_flow(job)

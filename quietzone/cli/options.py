@@ -1,0 +1,40 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+StudyFile = Annotated[Path, Argument(metavar="STUDY", help="The study file (TOML).")]
+RunName = Annotated[
+    str, Argument(metavar="RUN", help="A run id, or a study's name for its latest run.")
+]
+StoreLocation = Annotated[
+    str | None,
+    Option(
+        "--store",
+        metavar="DIR_OR_URL",
+        help="Where runs are kept. Default: $QUIETZONE_STORE, else ./quietzone-store.",
+    ),
+]
+TerrainSources = Annotated[
+    list[str] | None,
+    Option(
+        "--terrain",
+        metavar="PATH",
+        help='A terrain file or folder, or "flat". Repeat it for several: the first with data wins.',
+    ),
+]
+Workers = Annotated[
+    int | None, Option("--workers", min=1, max=1024, help="Local processes. Default: one a core.")
+]
+Scheduler = Annotated[
+    str | None,
+    Option("--scheduler", metavar="ADDRESS", help="Use this Dask scheduler's workers instead."),
+]
+AsJson = Annotated[bool, Option("--json", help="Write one JSON value to stdout.")]
+
+
+def terrain_override(sources: list[str] | None) -> str | list[str] | None:
+    """`--terrain` as `load_study` takes it."""
+    return "flat" if sources == ["flat"] else sources or None

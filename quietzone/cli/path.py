@@ -1,0 +1,112 @@
+"""`quietzone path`."""
+
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from quietzone.cli import options
+from quietzone.cli.output import print_json, table, warn
+from quietzone.study.errors import InputError
+
+if TYPE_CHECKING:
+    from quietzone.path import PathLoss
+
+
+def _place(text: str, flag: str) -> tuple[float, float]:
+    from quietzone.study.units import parse_latitude, parse_longitude
+
+    if text.count(",") != 1:
+        raise InputError(f"{flag} is {text!r}, but must be LON,LAT, as in 6.8836,50.5247")
+    lon, lat = text.split(",")
+    try:
+        return parse_longitude(lon), parse_latitude(lat)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def _refuse(given: dict[str, Any], reason: str) -> None:
+    if flags := [flag for flag, value in given.items() if value is not None]:
+        raise InputError(f"{' and '.join(flags)} cannot be used {reason}")
+
+
+def _show(result: "PathLoss") -> str:
+    def text(value: float) -> str:
+        return ("yes" if value else "no") if isinstance(value, bool) else f"{value:.6f}"
+
+    rows = ([f.name, f.metadata["symbol"], text(getattr(result, f.name))] for f in fields(result))
+    return table(("Quantity", "P.452", "Value"), rows, "<<>")
+
+
+def path(
+    profile: Annotated[
+        Path | None,
+        Argument(help="A table with distance_km, height_m and optionally clutter_m and zone."),
+    ] = None,
+    *,
+    tx: Annotated[str | None, Option(metavar="LON,LAT", help="The transmitter.")] = None,
+    rx: Annotated[str | None, Option(metavar="LON,LAT", help="The protected receiver.")] = None,
+    terrain: options.TerrainSources = None,
+    land_sea: Annotated[
+        str | None, Option(help='A land/sea raster, or "inland". Default: the built-in mask.')
+    ] = None,
+    profile_step_m: Annotated[float | None, Option(help="Default: the terrain's spacing.")] = None,
+    frequency_ghz: Annotated[float, Option(help="From 0.1 to 50.")],
+    time_percent: Annotated[float, Option(help="From 0.001 to 50.")],
+    tx_height_m: Annotated[float, Option(help="Above ground.")],
+    rx_height_m: Annotated[float, Option(help="Above ground.")],
+    latitude_deg: Annotated[float | None, Option(help="Of a profile's midpoint.")] = None,
+    delta_n: Annotated[float | None, Option(help="ΔN. Default: 45, with a warning.")] = None,
+    n0: Annotated[float | None, Option(help="N₀. Default: 325, with a warning.")] = None,
+    tx_gain_dbi: Annotated[float, Option(help="For troposcatter coupling.")] = 0,
+    rx_gain_dbi: Annotated[float, Option(help="For troposcatter coupling.")] = 0,
+    polarization: Annotated[str, Option(help="horizontal or vertical.")] = "horizontal",
+    tx_coast_km: Annotated[float | None, Option(help="Default: from the zones.")] = None,
+    rx_coast_km: Annotated[float | None, Option(help="Default: from the zones.")] = None,
+    pressure_hpa: Annotated[float, Option(help="Of dry air.")] = 1013,
+    temperature_c: Annotated[float, Option(help="Of the air.")] = 15,
+    worst_month: Annotated[bool, Option("--worst-month", help="Not of the whole year.")] = False,
+    model: Annotated[str, Option(help="The edition of P.452.")] = "p452-18",
+    as_json: options.AsJson = False,
+) -> None:
+    """Show every value of P.452 for one path: a profile file, or --tx to --rx over --terrain."""
+    from quietzone.flows import one_path
+    from quietzone.path import path_loss
+    from quietzone.tasks.link import assume_refractivity
+
+    if profile:
+        placed = {"--tx": tx, "--rx": rx, "--terrain": terrain or None, "--land-sea": land_sea}
+        _refuse(placed | {"--profile-step-m": profile_step_m}, "with a profile file")
+        if latitude_deg is None:
+            raise InputError("A profile file needs --latitude-deg, that of the path's midpoint")
+        inputs, warnings = one_path.from_file(profile, latitude_deg), []
+    elif tx and rx and (sources := options.terrain_override(terrain)):
+        _refuse({"--latitude-deg": latitude_deg}, "with --tx and --rx, which decide it")
+        ends = _place(tx, "--tx"), _place(rx, "--rx")
+        inputs, warnings = one_path.over_terrain(*ends, sources, land_sea, profile_step_m)
+    else:
+        raise InputError("Give a profile file, or --tx, --rx and --terrain")
+    coasts = {"tx_coast_km": tx_coast_km, "rx_coast_km": rx_coast_km}
+    (delta_n, n0), assumed = assume_refractivity(delta_n, n0)
+    result = path_loss(
+        **inputs | {name: value for name, value in coasts.items() if value is not None},
+        frequency_ghz=frequency_ghz,
+        time_percent=time_percent,
+        tx_height_m=tx_height_m,
+        rx_height_m=rx_height_m,
+        delta_n=delta_n,
+        n0=n0,
+        tx_gain_dbi=tx_gain_dbi,
+        rx_gain_dbi=rx_gain_dbi,
+        polarization=polarization,
+        pressure_hpa=pressure_hpa,
+        temperature_c=temperature_c,
+        model=model,
+        worst_month=worst_month,
+    )
+    warn(warnings + assumed)
+    if as_json:
+        print_json(asdict(result))
+    else:
+        print(_show(result))

@@ -1,0 +1,26 @@
+"""`quietzone run`."""
+
+from quietzone.cli import options
+from quietzone.cli.runs import show_run
+
+
+def run(
+    study: options.StudyFile,
+    store: options.StoreLocation = None,
+    terrain: options.TerrainSources = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Compute a study, store its layers and record the run. Stored tiles are reused."""
+    from quietzone.catalog.store import Store
+    from quietzone.cli.progress import ProgressBar
+    from quietzone.flows.run import run_study
+    from quietzone.study.load import load_study
+
+    loaded = load_study(study, options.terrain_override(terrain))
+    with ProgressBar() as progress:
+        finished = run_study(
+            loaded, Store.at(store), workers=workers, scheduler=scheduler, progress=progress
+        )
+    show_run(finished, as_json)

@@ -1,0 +1,99 @@
+"""What a map comes to: areas, furthest excluded points and a preview, gathered tile by tile."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from quietzone.study.pixels import TILE, PixelGrid, Tile
+from quietzone.tasks.geodesy import bearing_and_range
+from quietzone.tasks.layers import Recipe
+
+PREVIEW_PIXELS = 2400
+
+
+class Reach(NamedTuple):
+    distance_km: float
+    lon: float
+    lat: float
+
+
+class TileSummary(NamedTuple):
+    tile: Tile
+    area_km2: float
+    excluded_km2: float  # in any case
+    case_km2: list[float]
+    furthest: list[Reach | None]
+    preview_db: np.ndarray  # the worst margin, thinned
+
+
+def preview_stride(grid: PixelGrid) -> int:
+    needed = max(grid.width, grid.height) / PREVIEW_PIXELS
+    return min(2 ** max(math.ceil(math.log2(needed)), 0), TILE)
+
+
+def _area_km2(pixels: np.ndarray, pixel_km2: np.ndarray) -> float:
+    if pixel_km2.shape[1] == 1:
+        return float(pixels.sum(axis=1, dtype=np.uint16) @ pixel_km2[:, 0])
+    return float(pixel_km2.sum(where=pixels))
+
+
+def _furthest(
+    site: tuple[float, float], grid: PixelGrid, tile: Tile, excluded: np.ndarray
+) -> Reach | None:
+    """Along a row, the furthest point is at one of the ends."""
+    rows = np.flatnonzero(excluded.any(axis=1))
+    if not len(rows):
+        return None
+    ends = excluded[rows].argmax(axis=1), -1 - excluded[rows, ::-1].argmax(axis=1)
+    lon, lat = grid.to_lonlat(grid.x[tile.cols][np.stack(ends)], grid.y[tile.rows][rows])
+    distance_km = bearing_and_range(site, lon, lat)[1]
+    best = distance_km.argmax()
+    return Reach(*(float(each.flat[best]) for each in (distance_km, lon, lat)))
+
+
+def summarise_tile(recipe: Recipe, tile: Tile, layers: dict[str, np.ndarray]) -> TileSummary:
+    grid, stride = recipe.grid, preview_stride(recipe.grid)
+    margins, excluded = (
+        layers[name].reshape(-1, *tile.shape) for name in ("margin_db", "excluded")
+    )
+    sites = {site.name: (site.lon, site.lat) for site in recipe.study.sites}
+    pixel_km2, worst_db = grid.pixel_area_km2(tile), np.fmin.reduce(margins)
+    return TileSummary(
+        tile,
+        _area_km2(np.isfinite(worst_db), pixel_km2),
+        _area_km2(excluded.any(axis=0), pixel_km2),
+        [_area_km2(plane, pixel_km2) for plane in excluded],
+        [
+            _furthest(sites[case["site"]], grid, tile, plane)
+            for case, plane in zip(recipe.cases(), excluded, strict=True)
+        ],
+        worst_db[::stride, ::stride].copy(),
+    )
+
+
+def summarise(recipe: Recipe, tiles: Iterable[TileSummary]) -> dict[str, Any]:
+    """JSON values for the run record."""
+    parts = sorted(tiles, key=lambda part: part.tile)
+    cases = recipe.cases()
+    for i, case in enumerate(cases):
+        furthest = max(filter(None, (part.furthest[i] for part in parts)), default=None)
+        case["excluded_km2"] = sum(part.case_km2[i] for part in parts)
+        case["furthest"] = furthest._asdict() if furthest else None
+    return {
+        "area_km2": sum(part.area_km2 for part in parts),
+        "excluded_km2": sum(part.excluded_km2 for part in parts),
+        "cases": cases,
+    }
+
+
+def preview(grid: PixelGrid, tiles: Iterable[TileSummary]) -> np.ndarray:
+    """The worst margin at every `preview_stride`-th pixel."""
+    stride = preview_stride(grid)
+    whole = np.full((-(-grid.height // stride), -(-grid.width // stride)), np.nan, np.float32)
+    for part in tiles:
+        top, left = part.tile.rows.start // stride, part.tile.cols.start // stride
+        rows, columns = part.preview_db.shape
+        whole[top : top + rows, left : left + columns] = part.preview_db
+    return whole

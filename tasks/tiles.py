@@ -1,0 +1,65 @@
+"""The Dask tasks of a map. Each is safe to repeat, and carries references instead of arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from quietzone.catalog.arrays import Array
+from quietzone.catalog.terrain import map_terrain
+from quietzone.study.pixels import PixelGrid, Tile
+from quietzone.study.region import Cover, inside
+from quietzone.tasks.layers import Recipe, tile_layers
+from quietzone.tasks.link import Link
+from quietzone.tasks.summary import TileSummary, summarise_tile
+
+
+def grid_index(tile: Tile) -> tuple[int, int, int]:
+    """A loss grid keeps all planes of a tile in one chunk, so that a tile is done at a stroke."""
+    return 0, tile.row, tile.col
+
+
+@dataclass(frozen=True)
+class LossTask:
+    """Computes and stores tiles of one link's grid."""
+
+    link: Link
+    grid: PixelGrid
+    terrain: str
+    target: Array
+
+    def __call__(self, tile: Tile, cover: Cover) -> None:
+        from quietzone.tasks.loss import tile_losses  # only workers pay for loading Numba
+
+        ground = map_terrain(self.target.store, self.terrain)
+        losses = tile_losses(self.link, ground, self.grid, tile, inside(self.grid, tile, cover))
+        self.target.write(grid_index(tile), losses)
+
+
+@dataclass(frozen=True)
+class LayersTask:
+    """Makes and stores tiles of every layer."""
+
+    recipe: Recipe
+    grids: Sequence[Array]
+    targets: dict[str, Array]
+
+    def __call__(self, tiles: Sequence[Tile]) -> list[TileSummary]:
+        return [self._one(tile) for tile in tiles]
+
+    def _one(self, tile: Tile) -> TileSummary:
+        layers = tile_layers(self.recipe, tile, lambda i: self.grids[i].read(grid_index(tile)))
+        for name, values in layers.items():
+            for plane in np.ndindex(values.shape[:-2]):
+                self.targets[name].write((*plane, tile.row, tile.col), values[plane])
+        return summarise_tile(self.recipe, tile, layers)
+
+
+def write_outside(targets: dict[str, Array], tiles: Sequence[Tile]) -> None:
+    """Write the tiles that lie outside the area, so that a missing chunk always means damage."""
+    for array in targets.values():
+        variable = array.variable
+        content = array.encode(np.full(variable.chunks, variable.outside, variable.dtype))
+        for plane in np.ndindex(variable.shape[:-2]):
+            for tile in tiles:
+                array.write((*plane, tile.row, tile.col), content)
