@@ -7,7 +7,7 @@ import numpy as np
 
 from quietzone.formats.refractivity import Refractivity, read_refractivity
 from quietzone.kernels.p452.radio import Radio, make_radio
-from quietzone.study.model import Propagation
+from quietzone.study.propagation import Propagation
 
 DEFAULT_REFRACTIVITY = {"delta_n": 45.0, "n0": 325.0}
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from quietzone.kernels.grids import FAR_FROM_SEA, Ground, uniform
-from quietzone.study.model import Propagation
 from quietzone.study.pixels import PixelGrid
+from quietzone.study.propagation import Propagation
 from quietzone.tasks.link import Link
 
 METHODS = "sweep", "exact"

@@ -22,7 +22,7 @@ TerrainSources = Annotated[
     Option(
         "--terrain",
         metavar="PATH",
-        help='A terrain file or folder, or "flat". Repeat it for several: the first with data wins.',
+        help='A terrain file or folder, or "flat". Repeat for several: the first with data wins.',
     ),
 ]
 Workers = Annotated[
