@@ -11,15 +11,18 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 
 Real: TypeAlias = Any  # a float64, or lanes of floats
 Mask: TypeAlias = Any  # a boolean, or lanes of booleans
 Typed: TypeAlias = Any  # an intrinsic's signature and code generator
+
+# Callers do not pass an intrinsic's first argument, which a type checker cannot know.
+intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
 
 
 class Lanes(types.Type):

@@ -5,9 +5,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from quietzone.kernels.lanes import WIDTH, Lanes, Real, Typed, convert
+from quietzone.kernels.lanes import WIDTH, Lanes, Real, Typed, convert, intrinsic
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 

@@ -27,12 +27,15 @@ def _series(nodes: int, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return at, np.einsum("pk,kn->pn", chebyshev.chebvander(points, nodes - 1), analysis)
 
 
+def _repeated(site: LonLat, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    return np.full(shape, float(site[0])), np.full(shape, float(site[1]))
+
+
 def tracks(site: LonLat, bearing_deg: np.ndarray, length_km: np.ndarray | float) -> np.ndarray:
     """A track (see `kernels.tracks`) from the site for each bearing."""
     along = (np.append(_ALONG, _ALONG_CHECK) + 1) * 500
     bearings, metres = np.broadcast_arrays(bearing_deg[:, None], np.outer(length_km, along))
-    start = (np.full(metres.shape, each) for each in site)
-    lon, lat, _ = GEOD.fwd(*start, bearings.copy(), metres.copy())
+    lon, lat, _ = GEOD.fwd(*_repeated(site, metres.shape), bearings.copy(), metres.copy())
     offsets = np.stack(((lon - site[0] + 180) % 360 - 180, lat - site[1]), axis=1)
     powers = np.einsum("pcn,kn->pck", offsets[..., :TERMS], _TO_POWERS)
     miss_deg = powers[..., 0] - offsets[..., TERMS]
@@ -81,7 +84,7 @@ def bearing_and_range(
     site: LonLat, lon: np.ndarray, lat: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """From the site to each point, in degrees and km."""
-    bearing_deg, _, metres = GEOD.inv(*(np.full(lon.shape, each) for each in site), lon, lat)
+    bearing_deg, _, metres = GEOD.inv(*_repeated(site, lon.shape), lon, lat)
     return bearing_deg, metres / 1000
 
 
@@ -89,7 +92,6 @@ def midpoint(
     site: LonLat, lon: np.ndarray, lat: np.ndarray, distance_km: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """P.452's path centre: half the distance from each point toward the site, on a sphere."""
-    start = np.broadcast_arrays(lon, lat, *site)
     sphere = Geod(a=EARTH_RADIUS_KM, b=EARTH_RADIUS_KM)
-    toward = sphere.inv(*(each.astype(float) for each in start))[0]
+    toward = sphere.inv(lon, lat, *_repeated(site, lon.shape))[0]
     return sphere.fwd(lon, lat, toward, distance_km / 2)[:2]

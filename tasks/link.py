@@ -25,6 +25,7 @@ class Link:
     terrain_spacing_m: float
     propagation: Propagation
     refractivity: Climate
+    angles: bool = False  # whether its grid also holds θt and θr, in mrad, after the losses
 
     @property
     def site(self) -> tuple[float, float]:
@@ -33,6 +34,10 @@ class Link:
     @property
     def percents(self) -> np.ndarray:
         return np.array(self.propagation.time_percent, np.float64)
+
+    @property
+    def planes(self) -> int:
+        return len(self.percents) + 2 * self.angles
 
     def refractivity_at(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if isinstance(self.refractivity, tuple):
@@ -80,9 +85,17 @@ def make_link(
     receiver: tuple[float, float, float],
     tx_height_m: float,
     frequency_ghz: float,
+    angles: bool = False,
 ) -> Link:
     """`receiver` is longitude, latitude and height above ground."""
     step_m = propagation.profile_step_m or terrain_spacing_m
     return Link(
-        *receiver, tx_height_m, frequency_ghz, step_m, terrain_spacing_m, propagation, refractivity
+        *receiver,
+        tx_height_m,
+        frequency_ghz,
+        step_m,
+        terrain_spacing_m,
+        propagation,
+        refractivity,
+        angles,
     )

@@ -127,8 +127,8 @@ def _sweep(
 def tile_losses(
     link: Link, ground: Ground, grid: PixelGrid, tile: Tile, wanted: np.ndarray
 ) -> np.ndarray:
-    """Returns float32 (percentage, row, column), finite where wanted and NaN elsewhere."""
-    out = np.full((len(link.percents), *tile.shape), np.nan, np.float32)
+    """Returns float32 (plane, row, column), finite where wanted and NaN elsewhere."""
+    out = np.full((link.planes, *tile.shape), np.nan, np.float32)
     if link.propagation.method == "sweep":
         _sweep(link, ground, grid, tile, wanted, out)
     # The sweep leaves out paths of under four points, and rays that graze the terrain's edge.

@@ -75,12 +75,13 @@ def path(
     from quietzone.path import path_loss
     from quietzone.tasks.link import assume_refractivity
 
+    warnings: list[str] = []
     if profile:
         placed = {"--tx": tx, "--rx": rx, "--terrain": terrain or None, "--land-sea": land_sea}
         _refuse(placed | {"--profile-step-m": profile_step_m}, "with a profile file")
         if latitude_deg is None:
             raise InputError("A profile file needs --latitude-deg, that of the path's midpoint")
-        inputs, warnings = one_path.from_file(profile, latitude_deg), []
+        inputs = one_path.from_file(profile, latitude_deg)
     elif tx and rx and (sources := options.terrain_override(terrain)):
         _refuse({"--latitude-deg": latitude_deg}, "with --tx and --rx, which decide it")
         ends = _place(tx, "--tx"), _place(rx, "--rx")
