@@ -7,7 +7,7 @@ import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -22,6 +22,7 @@ MAX_UNPACKED_MB = 500
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 200
 _HEADER_WITHIN_LINES = 50
+_SIFTED_FILE_FACTOR = 5  # a file of which only some rows are kept may be this much larger
 
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d*)?")
@@ -37,7 +38,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """Rows that have one cell for each name in the header. Blank rows are left out."""
+    """Rows that have a cell for each name in the header. Blank rows are left out."""
 
     path: Path
     header: tuple[str, ...]
@@ -53,6 +54,14 @@ class Table:
     def fault(self, row: Row, column: int, reason: str) -> InputError:
         """An error that names a cell."""
         return InputError(f"{self.path}, line {row.line}, {self.header[column]}: {reason}")
+
+    def check_width(self, row: Row) -> None:
+        """Refuse a row with more cells than the header."""
+        if len(row.cells) > len(self.header):
+            raise InputError(
+                f"{self.path}, line {row.line}: {len(row.cells)} cells under a header of "
+                f"{len(self.header)}. Is a decimal comma being taken for a separator?"
+            )
 
     def number(self, row: Row, column: int) -> float:
         """A cell as a finite number, with a decimal point or comma."""
@@ -85,15 +94,22 @@ class Table:
 
 
 def read_table(
-    path: str | Path, required: Sequence[str], aliases: Mapping[str, str] | None = None
+    path: str | Path,
+    required: Sequence[str],
+    aliases: Mapping[str, str] | None = None,
+    *,
+    keep_long_rows: bool = False,
+    where: tuple[str, Callable[[str], bool]] | None = None,
 ) -> Table:
     """The table whose header is the first row with all the `required` columns.
 
     Names are in lower case, without accents, and with `_` between words, so that "Height (m)" is
-    `height_m`. `aliases` maps further such names to the caller's.
+    `height_m`. `aliases` maps further such names to the caller's. With `keep_long_rows`,
+    `check_width` is left to the caller. `where` keeps only the rows whose cell in a required
+    column passes a test.
     """
     path = Path(path)
-    content = read_bytes(path, MAX_TABLE_MB)
+    content = read_bytes(path, MAX_TABLE_MB * (_SIFTED_FILE_FACTOR if where else 1))
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or password-protected workbook; save it as xlsx or CSV")
     readings = _sheets(path, content) if content.startswith(b"PK\3\4") else _splits(path, content)
@@ -103,7 +119,7 @@ def read_table(
         for row in islice(rows, _HEADER_WITHIN_LINES):
             header = _header(row, aliases or {})
             if set(required) <= set(header):
-                tables.append(Table(path, header, _body(path, rows, len(header)), separator))
+                tables.append(Table(path, header, _body(path, rows, header, where), separator))
                 break
             closest = max(closest, header, key=lambda h: (len(set(required) & set(h)), len(h)))
         if tables and separator:
@@ -116,6 +132,9 @@ def read_table(
             f"{path}: no header row with the columns {', '.join(required)}. "
             + (f"The closest, {shown(', '.join(closest))}, lacks {missing}." if closest else "")
         )
+    if not keep_long_rows:
+        for row in tables[0].rows:
+            tables[0].check_width(row)
     return tables[0]
 
 
@@ -135,18 +154,19 @@ def _row(line: int, cells: Iterable[str]) -> Row:
     return Row(line, tuple(trimmed))
 
 
-def _body(path: Path, rows: Iterator[Row], width: int) -> list[Row]:
-    body = []
+def _body(
+    path: Path,
+    rows: Iterator[Row],
+    header: tuple[str, ...],
+    where: tuple[str, Callable[[str], bool]] | None,
+) -> list[Row]:
+    body, most = [], MAX_ROWS * (_SIFTED_FILE_FACTOR if where else 1)
     for line, cells in rows:
-        if line > MAX_ROWS + _HEADER_WITHIN_LINES:
-            raise InputError(f"{path}: over the limit of {MAX_ROWS:,} rows")
-        if len(cells) > width:
-            raise InputError(
-                f"{path}, line {line}: {len(cells)} cells under a header of {width}. "
-                "Is a decimal comma being taken for a separator?"
-            )
-        if cells:
-            body.append(Row(line, cells + ("",) * (width - len(cells))))
+        if line > most + _HEADER_WITHIN_LINES:
+            raise InputError(f"{path}: over the limit of {most:,} rows")
+        padded = cells + ("",) * (len(header) - len(cells))
+        if cells and (not where or where[1](padded[header.index(where[0])])):
+            body.append(Row(line, padded))
     return body
 
 

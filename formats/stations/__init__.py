@@ -1,0 +1,1 @@
+"""Lists of stations to check, and the files that their results are written to."""
