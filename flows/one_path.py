@@ -11,8 +11,9 @@ from quietzone.kernels import exact
 from quietzone.study.footprint import paths_footprint
 from quietzone.study.ranges import check_range
 from quietzone.tasks import geodesy
+from quietzone.tasks.clutter import NO_CLUTTER
 from quietzone.tasks.geodesy import LonLat
-from quietzone.tasks.loss import missing_terrain, sample_count
+from quietzone.tasks.terrain_loss import missing_terrain, sample_count
 
 
 def _arguments(profile: exact.Profile, latitude_deg: float) -> dict[str, Any]:
@@ -45,7 +46,9 @@ def over_terrain(
     bearing_deg, distance_km = geodesy.bearing_and_range(rx, lon, lat)
     track = geodesy.tracks(rx, bearing_deg, distance_km)[0]
     room = exact.empty_profile(sample_count(step_m, distance_km[0]))
-    last = exact.sample_profile(ground.frozen(), track, distance_km[0], step_m / 1000, room)
+    last = exact.sample_profile(
+        ground.frozen(), NO_CLUTTER, track, distance_km[0], step_m / 1000, room
+    )
     if last < 0:
         raise missing_terrain(tx, rx)
     profile = exact.Profile(*(column[: last + 1] for column in room))

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quietzone.kernels.grids import Ground
+from quietzone.kernels.grids import ALONG_PATH_M, Clutter, Ground
 from quietzone.kernels.jit import inline, kernel
+from quietzone.kernels.memory import pick
 from quietzone.kernels.p452.blend import Losses, Mechanisms, losses_at, mechanisms_of
 from quietzone.kernels.p452.climate import Zones, cross, empty_tally, zones_of
+from quietzone.kernels.p452.deygout import deygout_edges
 from quietzone.kernels.p452.horizons import (
     BARE_END_KM,
     Ends,
@@ -26,7 +28,8 @@ from quietzone.kernels.p452.profile import (
     smooth_ends,
 )
 from quietzone.kernels.p452.radio import Radio
-from quietzone.kernels.sampling import height_at, nearest_at, place_on, zone_of
+from quietzone.kernels.p452.terminal import Terminal, height_gain_db, moves
+from quietzone.kernels.sampling import height_at, nearest_at, place_on, terminal_in, zone_of
 from quietzone.kernels.tracks import position
 
 SHORTEST_PATH_KM = 0.001  # a transmitter on the site itself is taken to stand a metre away
@@ -59,15 +62,27 @@ def empty_profile(samples: int) -> Profile:
 
 @inline
 def _fill_points(
-    points: np.ndarray, profile: Profile, n: int, terrain: float, clutter: float
+    points: np.ndarray, profile: Profile, span: tuple[int, int], terrain: float, clutter: float
 ) -> None:
-    """The interior samples, with heights of terrain·h + clutter·(g − h)."""
-    d = profile.distance_km[n]
-    for i in range(1, n):
-        x = profile.distance_km[i]
+    """The samples between two others, with heights of terrain·h + clutter·(g − h)."""
+    first, last = span
+    d = profile.distance_km[last] - profile.distance_km[first]
+    for i in range(first + 1, last):
+        x = profile.distance_km[i] - profile.distance_km[first]
         bare = x < BARE_END_KM or x > d - BARE_END_KM
         height = terrain * profile.height_m[i] + (0.0 if bare else clutter * profile.clutter_m[i])
-        set_point(points, i - 1, Point(x, d - x, height))
+        set_point(points, i - first - 1, Point(x, d - x, height))
+
+
+@inline
+def _cut(x: np.ndarray, n: int, tx: Terminal, rx: Terminal) -> tuple[int, int]:
+    """The samples that the antennas move to under the height-gain model."""
+    first, last = 0, n
+    while moves(tx) and first < n and x[first] < tx.clutter_km:
+        first += 1
+    while moves(rx) and last > 0 and x[last] > x[n] - rx.clutter_km:
+        last -= 1
+    return first, last
 
 
 @kernel
@@ -84,42 +99,59 @@ def profile_geometry(
     radio: Radio,
     profile: Profile,
     n: int,
-    antennas_m: tuple[float, float],
+    terminals: tuple[Terminal, Terminal],
     zones: Zones,
     latitude_deg: float,
     points: np.ndarray,
 ) -> Geometry:
     """`points` is room for 3n numbers."""
     x, h, bulge = profile.distance_km, profile.height_m, 500.0 / radio.radius_km
-    d = x[n]
-    ends = Ends(d, h[0] + antennas_m[0], h[n] + antennas_m[1])
+    tx, rx = terminals
+    first, last = span = _cut(x, n, tx, rx)
+    if last - first < 2:  # no path would be left, so the clutter is taken to give no shelter
+        first, last = span = 0, n
+        tx, rx = Terminal(tx.height_m, 0.0, 0.0), Terminal(rx.height_m, 0.0, 0.0)
+    terminal_db = height_gain_db(radio.frequency_ghz, tx) + height_gain_db(radio.frequency_ghz, rx)
+
+    d, count, ground_m = x[last] - x[first], last - first - 1, (h[first], h[last])
+    ends = Ends(
+        d, h[first] + max(tx.height_m, tx.clutter_m), h[last] + max(rx.height_m, rx.clutter_m)
+    )
     moments, cluttered = Moments(0.0, 0.0), False
-    for i in range(n, 0, -1):
-        moments = extend(moments, d - x[i], h[i], d - x[i - 1], h[i - 1])
+    for i in range(last, first, -1):
+        moments = extend(moments, x[last] - x[i], h[i], x[last] - x[i - 1], h[i - 1])
         cluttered |= profile.clutter_m[i] > 0.0
 
-    _fill_points(points, profile, n, 1.0, 0.0)
-    survey = survey_points(ends, points, n - 1, bulge)
-    shape = shape_of(ends, (h[0], h[n]), fitted_line(moments, d), survey, points, n - 1, bulge)
-    if cluttered:
-        _fill_points(points, profile, n, 1.0, 1.0)
-        survey = survey_points(ends, points, n - 1, bulge)
-
-    _fill_points(points, profile, n, 0.0, 0.0)
-    above = smooth_ends(ends, shape)
-    smooth = edges_of(above, survey_points(above, points, n - 1, bulge), bulge)
-    return Geometry(ends, shape, edges_of(ends, survey, bulge), smooth, zones, latitude_deg)
+    _fill_points(points, profile, span, 1.0, 0.0)
+    survey = survey_points(ends, points, count, bulge)
+    shape = shape_of(ends, ground_m, fitted_line(moments, d), survey, points, count, bulge)
+    if radio.edition == 14:
+        edges = deygout_edges(ends, points, count, bulge)
+    else:
+        if cluttered:
+            _fill_points(points, profile, span, 1.0, 1.0)
+            survey = survey_points(ends, points, count, bulge)
+        _fill_points(points, profile, span, 0.0, 0.0)
+        above = smooth_ends(ends, shape)
+        smooth = edges_of(above, survey_points(above, points, count, bulge), bulge)
+        edges = edges_of(ends, survey, bulge), smooth, smooth
+    return Geometry(ends, shape, edges, terminal_db, zones, latitude_deg)
 
 
 @kernel
 def path_losses(radio: Radio, path: Geometry, percent: float) -> tuple[Mechanisms, Losses]:
     parts = mechanisms_of(radio, path)
-    return parts, losses_at(parts, percent, radio.worst_month)
+    return parts, losses_at(radio, parts, percent)
 
 
 @kernel
 def sample_profile(
-    ground: Ground, track: np.ndarray, distance_km: float, step_km: float, profile: Profile
+    ground: Ground,
+    clutter: Clutter,
+    track: np.ndarray,
+    distance_km: float,
+    step_km: float,
+    profile: Profile,
 ) -> int:
     """Sample a geodesic every step from the receiver; return the index of the last sample.
 
@@ -137,10 +169,10 @@ def sample_profile(
         if math.isnan(height):
             return -1
         profile.distance_km[i], profile.height_m[i] = d - range_km, height
-        profile.clutter_m[i] = nearest_at(ground.clutter_m, place_on(ground.clutter_m, lon, lat))
-        profile.zone[i] = zone_of(
-            nearest_at(ground.shore, place_on(ground.shore, lon, lat)), height
-        )
+        shore = nearest_at(ground.shore, place_on(ground.shore, lon, lat))
+        category = nearest_at(ground.cover, place_on(ground.cover, lon, lat))
+        profile.zone[i] = zone_of(shore, height)
+        profile.clutter_m[i] = pick(clutter.table, category, ALONG_PATH_M)
     return n
 
 
@@ -148,6 +180,7 @@ def sample_profile(
 def exact_losses(
     common: Radio,
     ground: Ground,
+    clutter: Clutter,
     paths: Paths,
     rx_height_m: float,
     step_km: float,
@@ -157,15 +190,19 @@ def exact_losses(
     out: np.ndarray,
 ) -> None:
     """Fill out[plane, path]: a loss for each percentage, then θt and θr. NaN if terrain lacks."""
+    rx = Terminal(rx_height_m, clutter.rx_m, clutter.rx_km)
     for j in range(len(paths.distance_km)):
-        n = sample_profile(ground, paths.tracks[j], paths.distance_km[j], step_km, profile)
+        n = sample_profile(ground, clutter, paths.tracks[j], paths.distance_km[j], step_km, profile)
         if n < 0:
             out[:, j] = math.nan
             continue
         radio = Radio(paths.radius_km[j], paths.n0[j], *common[2:])
-        antennas, zones = (paths.tx_height_m[j], rx_height_m), profile_zones(profile, n)
-        path = profile_geometry(radio, profile, n, antennas, zones, paths.latitude_deg[j], points)
+        lon, lat = position(paths.tracks[j], 1.0)
+        category = nearest_at(ground.cover, place_on(ground.cover, lon, lat))
+        terminals = terminal_in(clutter, category, paths.tx_height_m[j]), rx
+        zones = profile_zones(profile, n)
+        path = profile_geometry(radio, profile, n, terminals, zones, paths.latitude_deg[j], points)
         parts = mechanisms_of(radio, path)
         for k in range(len(percents)):
-            out[k, j] = losses_at(parts, percents[k], radio.worst_month).loss_db
+            out[k, j] = losses_at(radio, parts, percents[k]).loss_db
         out[-2, j], out[-1, j] = path.shape.tx_angle_mrad, path.shape.rx_angle_mrad

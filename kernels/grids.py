@@ -33,7 +33,7 @@ class Ground(NamedTuple):
 
     height_m: Grid  # float32, read bilinearly; NaN where unknown, and all round the edge
     shore: Grid  # uint8 codes, read at the nearest post
-    clutter_m: Grid  # uint8 height of trees and buildings, read at the nearest post
+    cover: Grid  # uint8 clutter category, 0 for none, read at the nearest post
 
     def frozen(self) -> "Ground":
         """Read-only views, so that kernels compile once for mapped and for ordinary arrays."""
@@ -41,3 +41,15 @@ class Ground(NamedTuple):
         for grid in grids:
             grid.values.flags.writeable = False
         return Ground(*grids)
+
+
+# Columns of Clutter.table.
+ALONG_PATH_M, TERMINAL_M, TERMINAL_KM = 0, 1, 2
+
+
+class Clutter(NamedTuple):
+    """What the categories of Ground.cover mean to P.452. A height of 0 has no effect."""
+
+    table: np.ndarray  # float32 (category, 3): along the path, and ha and dk at the transmitter
+    rx_m: float  # ha and dk at the receiver
+    rx_km: float

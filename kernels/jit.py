@@ -13,7 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No kernel allocates, so reference counts are switched off: they would cost an atomic
 # operation each time an array is passed on. Division by zero gives infinity, as in NumPy.
-OPTIONS = {"error_model": "numpy", "_nrt": False}
+OPTIONS: Any = {"error_model": "numpy", "_nrt": False}
 
 
 def inline(function: Function) -> Function:

@@ -28,7 +28,7 @@ intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
 class Lanes(types.Type):
     """The Numba type of WIDTH numbers held in vector registers."""
 
-    def __init__(self, dtype: types.Type) -> None:
+    def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"Lanes({dtype})")
 
@@ -40,7 +40,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.VectorType(element, WIDTH))
 
 
-def _common(*operands: types.Type) -> types.Type:
+def _common(*operands: types.Type) -> Any:
     return next((each for each in operands if isinstance(each, Lanes)), types.float64)
 
 
@@ -56,7 +56,7 @@ def convert(context: Any, builder: Any, value: Any, source: types.Type, target: 
     if source == target:
         return value
     if isinstance(source.dtype, types.Integer):
-        return (builder.sitofp if source.dtype.signed else builder.uitofp)(value, vector)
+        return builder.sitofp(value, vector)
     if isinstance(target.dtype, types.Integer):
         return builder.fptosi(value, vector)
     return (builder.fpext if target.dtype == types.float64 else builder.fptrunc)(value, vector)
@@ -218,6 +218,16 @@ def bits(_typing: Any, mask: Mask) -> Typed:
         return builder.zext(builder.bitcast(values[0], ir.IntType(width)), ir.IntType(64))
 
     return types.int64(mask), emit
+
+
+@intrinsic
+def lowest_bit(_typing: Any, word: int) -> Typed:
+    """The number of the lowest set bit of an integer that is not zero."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], cgutils.true_bit)
+
+    return types.int64(types.int64), emit
 
 
 @intrinsic

@@ -36,7 +36,7 @@ def _for_lanes(library: Callable[[float], float]) -> Callable[[Any], Callable[[R
             return library(x)
 
         polynomial.__annotations__ = {}
-        choose = overload(function, jit_options={"forceinline": True, **OPTIONS})
+        choose = overload(function, jit_options=OPTIONS | {"forceinline": True})
         choose(lambda x: polynomial if isinstance(x, Lanes) else lambda x: library(x))
         return function
 
@@ -46,7 +46,7 @@ def _for_lanes(library: Callable[[float], float]) -> Callable[[Any], Callable[[R
 def _fit(function: Callable[[Any], Any], low: float, high: float, degree: int) -> tuple[float, ...]:
     """Coefficients, constant first, of a near-minimax polynomial."""
     series = np.polynomial.Chebyshev.interpolate(function, degree, (low, high))
-    return tuple(series.convert(kind=np.polynomial.Polynomial).coef.tolist())
+    return tuple(map(float, series.convert(kind=np.polynomial.Polynomial).coef))
 
 
 _LOG = _fit(lambda x: np.log1p(x) / x, math.sqrt(0.5) - 1, math.sqrt(2) - 1, 7)

@@ -1,12 +1,17 @@
 """Moving lanes, or plain numbers, to and from C-contiguous arrays. Nothing checks bounds."""
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
 from quietzone.kernels.lanes import WIDTH, Lanes, Real, Typed, convert, intrinsic
+
+# Numba tests a signed index for being negative at every access, but not an unsigned one.
+index: Callable[[Any], Any] = np.uint64
 
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 
@@ -21,13 +26,13 @@ def _row_type(array: Any) -> types.Type:
     return array.dtype if array.ndim == 1 else Lanes(array.dtype)
 
 
-def _row_pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+def _row_pointer(context: Any, builder: Any, kind: Any, array: Any, number: Any) -> Any:
     pointer = context.get_value_type(_row_type(kind)).as_pointer()
-    return builder.gep(builder.bitcast(_data(context, builder, kind, array), pointer), [index])
+    return builder.gep(builder.bitcast(_data(context, builder, kind, array), pointer), [number])
 
 
 @intrinsic
-def row(_typing: Any, array: Any, index: int) -> Typed:
+def row(_typing: Any, array: Any, number: int) -> Typed:
     """A number from a 1-D array, or lanes from an array whose last axis is WIDTH long."""
 
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
@@ -37,7 +42,7 @@ def row(_typing: Any, array: Any, index: int) -> Typed:
 
 
 @intrinsic
-def set_row(_typing: Any, array: Any, index: int, value: Real) -> Typed:
+def set_row(_typing: Any, array: Any, number: int, value: Real) -> Typed:
     """The reverse of `row`."""
 
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:

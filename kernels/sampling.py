@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 from quietzone.kernels import grids
-from quietzone.kernels.grids import Grid
+from quietzone.kernels.grids import TERMINAL_KM, TERMINAL_M, Clutter, Grid
 from quietzone.kernels.jit import inline
-from quietzone.kernels.lanes import Real, floor, where
+from quietzone.kernels.lanes import Real, floor, like, where
 from quietzone.kernels.maths import clip
 from quietzone.kernels.memory import pick, pick_pair
 from quietzone.kernels.p452 import climate
+from quietzone.kernels.p452.terminal import Terminal
 
 COASTAL_BELOW_M = 100.0
 
@@ -56,3 +57,13 @@ def zone_of(shore: Real, height_m: Real) -> Real:
     """Coastal land is low and near the sea."""
     coastal = (shore == grids.NEAR_SEA) & (height_m < COASTAL_BELOW_M)
     return where(shore == grids.SEA, climate.SEA, where(coastal, climate.COASTAL, climate.INLAND))
+
+
+@inline
+def terminal_in(clutter: Clutter, category: Real, height_m: float) -> Terminal:
+    table = clutter.table
+    return Terminal(
+        like(category, height_m),
+        pick(table, category, TERMINAL_M),
+        pick(table, category, TERMINAL_KM),
+    )

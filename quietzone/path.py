@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quietzone.kernels.p452.radio import make_radio
+from quietzone.kernels.p452.radio import EDITIONS, make_radio
+from quietzone.study.cover import CATEGORIES, TALLEST_CLUTTER_M, WIDEST_CLUTTER_KM
 from quietzone.study.errors import InputError
 from quietzone.study.ranges import check_range
 
@@ -65,6 +66,7 @@ class PathLoss:
     diffracted_db: float = _symbol("Lbd")
     diffracted_ducted_db: float = _symbol("Lbda")
     modified_db: float = _symbol("Lbam")
+    terminal_clutter_db: float = _symbol("Aht + Ahr")
 
 
 def _column(name: str, values: ArrayLike, samples: int | None = None) -> np.ndarray:
@@ -111,6 +113,21 @@ def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
         raise InputError(f"{name} is {value!r}, but must be one of {', '.join(choices)}")
 
 
+def _shelter(end: str, clutter: str | tuple[float, float] | None) -> tuple[float, float]:
+    if clutter is None:
+        return 0.0, 0.0
+    if isinstance(clutter, str):
+        _check_choice(f"{end}_clutter", clutter, tuple(CATEGORIES))
+        return CATEGORIES[clutter].height_m, CATEGORIES[clutter].distance_km
+    height_m, distance_km = _column(f"{end}_clutter", clutter, 2).tolist()
+    if not (0 <= height_m <= TALLEST_CLUTTER_M and 0 < distance_km <= WIDEST_CLUTTER_KM):
+        raise InputError(
+            f"{end}_clutter is a height of 0 to {TALLEST_CLUTTER_M} m and a distance above 0, up to "
+            f"{WIDEST_CLUTTER_KM} km, not {clutter}"
+        )
+    return height_m, distance_km
+
+
 def path_loss(
     distance_km: ArrayLike,
     height_m: ArrayLike,
@@ -133,6 +150,8 @@ def path_loss(
     temperature_c: float = 15,
     model: str = "p452-18",
     worst_month: bool = False,
+    tx_clutter: str | tuple[float, float] | None = None,
+    rx_clutter: str | tuple[float, float] | None = None,
 ) -> PathLoss:
     """Basic transmission loss not exceeded for `time_percent` of the time (ITU-R P.452).
 
@@ -141,11 +160,17 @@ def path_loss(
     or 3 (sea). Antenna heights are above ground, `latitude_deg` is that of the path's midpoint,
     gains are toward the horizon, and coast distances are over land along the path. With
     `worst_month`, the percentage is of the worst month instead of the year.
+
+    `model` is p452-18, -17, -16 or -14. `tx_clutter` and `rx_clutter` apply the height-gain model
+    of the older editions: a category such as "urban", or a height in m and a distance in km.
     """
     from quietzone.kernels import exact
+    from quietzone.kernels.p452.terminal import Terminal
 
     profile = exact.Profile(*_checked_profile(distance_km, height_m, clutter_m, zone))
-    _check_choice("model", model, ("p452-18",))
+    _check_choice("model", model, tuple(EDITIONS))
+    if model != "p452-18" and profile.clutter_m.any():
+        raise InputError(f"clutter_m needs p452-18. With {model}, use tx_clutter or rx_clutter")
     _check_choice("polarization", polarization, ("horizontal", "vertical"))
     for name, coast_km in ("tx_coast_km", tx_coast_km), ("rx_coast_km", rx_coast_km):
         if not coast_km >= 0:
@@ -163,17 +188,18 @@ def path_loss(
         pressure_hpa=check_range("pressure_hpa", pressure_hpa),
         temperature_c=check_range("temperature_c", temperature_c),
         worst_month=worst_month,
+        edition=EDITIONS[model],
     )
-    antennas_m = (
-        float(check_range("height_m", tx_height_m, "tx_height_m")),
-        float(check_range("height_m", rx_height_m, "rx_height_m")),
+    terminals = (
+        Terminal(check_range("height_m", tx_height_m, "tx_height_m"), *_shelter("tx", tx_clutter)),
+        Terminal(check_range("height_m", rx_height_m, "rx_height_m"), *_shelter("rx", rx_clutter)),
     )
     latitude = float(check_range("latitude_deg", latitude_deg))
 
     n = len(profile.zone) - 1
     zones = exact.profile_zones(profile, n)
     zones = zones._replace(tx_coast_km=float(tx_coast_km), rx_coast_km=float(rx_coast_km))
-    path = exact.profile_geometry(radio, profile, n, antennas_m, zones, latitude, np.empty(3 * n))
+    path = exact.profile_geometry(radio, profile, n, terminals, zones, latitude, np.empty(3 * n))
     return _result(radio.radius_km, path, *exact.path_losses(radio, path, percent))
 
 
@@ -223,4 +249,5 @@ def _result(radius_km: float, path: Any, parts: Any, losses: Any) -> PathLoss:
         diffracted_db=losses.diffracted_db,
         diffracted_ducted_db=losses.diffracted_ducted_db,
         modified_db=losses.modified_db,
+        terminal_clutter_db=parts.terminal_db,
     )

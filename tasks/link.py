@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from quietzone.formats.refractivity import Refractivity, read_refractivity
-from quietzone.kernels.p452.radio import Radio, make_radio
+from quietzone.kernels.p452.radio import EDITIONS, Radio, make_radio
 from quietzone.study.propagation import Propagation
 
 DEFAULT_REFRACTIVITY = {"delta_n": 45.0, "n0": 325.0}
@@ -49,11 +49,22 @@ class Link:
     def radio(self, delta_n: float, n0: float) -> Radio:
         shared = "tx_gain_dbi rx_gain_dbi polarization pressure_hpa temperature_c worst_month"
         options = {key: getattr(self.propagation, key) for key in shared.split()}
-        return make_radio(frequency_ghz=self.frequency_ghz, delta_n=delta_n, n0=n0, **options)
+        return make_radio(
+            frequency_ghz=self.frequency_ghz,
+            delta_n=delta_n,
+            n0=n0,
+            edition=EDITIONS.get(self.propagation.model, 18),
+            diffraction_only=not self.propagation.uses_time,
+            **options,
+        )
 
     def identity(self) -> dict[str, Any]:
         """JSON values that differ whenever the losses can."""
         resolved = {"frequency_ghz", "profile_step_m", "delta_n", "n0", "refractivity_maps"}
+        resolved |= {
+            "land_cover",
+            "out_of_range",
+        }  # the one counts by content, the other not at all
         return {field.name: getattr(self, field.name) for field in fields(self)} | {
             "propagation": self.propagation.model_dump(mode="json", exclude=resolved),
             "refractivity": getattr(self.refractivity, "digest", self.refractivity),
@@ -64,7 +75,8 @@ def refractivity_of(propagation: Propagation) -> tuple[Climate, list[str]]:
     """The study's ΔN and N₀, and a warning if either had to be assumed."""
     if propagation.refractivity_maps:
         return read_refractivity(propagation.refractivity_maps), []
-    return assume_refractivity(propagation.delta_n, propagation.n0)
+    values, warnings = assume_refractivity(propagation.delta_n, propagation.n0)
+    return values, warnings if propagation.uses_terrain else []
 
 
 def assume_refractivity(

@@ -1,50 +1,45 @@
-"""The losses of a link: to a list of points by the exact method, or over one tile."""
+"""The losses of a link under any model: to a list of points, or over one tile.
 
-import math
+Both give planes: a loss for each time percentage, then θt and θr in mrad.
+"""
 
 import numpy as np
 
 from quietzone.catalog.layout import rounded_db
-from quietzone.kernels import exact
 from quietzone.kernels.grids import Ground
-from quietzone.kernels.p452.radio import effective_radius_km
-from quietzone.kernels.sweep.batches import sort_pixels, unsort
-from quietzone.kernels.sweep.rays import STRETCH_STEPS
-from quietzone.kernels.sweep.tile import sweep_losses
-from quietzone.study.errors import InputError
 from quietzone.study.pixels import PixelGrid, Tile
-from quietzone.tasks import geodesy
+from quietzone.tasks import clutter, geodesy, models
 from quietzone.tasks.link import Link
-
-# These two set the sweep's error against the exact method, and most of its cost.
-RAY_GAP_M = 45.0  # between rays at a tile's far corner; at most half the terrain's spacing
-OWN_PATH_M = 2200.0  # the end of a path that is sampled on the pixel's own geodesic
-OWN_SAMPLES = 16, 64  # but no fewer and no more samples than these
-
-WIDEST_GAP_RAD = 0.01
-MOST_SAMPLES = 200_000
-POINTS_AT_ONCE = 16_384
+from quietzone.tasks.terrain_loss import exact_losses, sweep_tile
 
 
-def sample_count(step_m: float, distance_km: float) -> int:
-    samples = math.ceil(distance_km * 1000 / step_m) + 4
-    if samples > MOST_SAMPLES:
-        raise InputError(
-            f"propagation.profile_step_m: a step of {step_m:g} m takes {samples:,} samples "
-            f"over {distance_km:,.0f} km; the limit is {MOST_SAMPLES:,}. Choose a longer step."
-        )
-    return samples
+def _needs_more_than_terrain(link: Link) -> bool:
+    propagation = link.propagation
+    return bool(not propagation.uses_time or propagation.tx_clutter or propagation.rx_clutter)
 
 
-def exact_paths(
-    link: Link, lon: np.ndarray, lat: np.ndarray, tx_height_m: np.ndarray
-) -> exact.Paths:
-    bearing_deg, distance_km = geodesy.bearing_and_range(link.site, lon, lat)
-    middle = geodesy.midpoint(link.site, lon, lat, distance_km)
-    delta_n, n0 = link.refractivity_at(*middle)
-    tracks = geodesy.tracks(link.site, bearing_deg, distance_km)
-    columns = tracks, distance_km, tx_height_m, middle[1], effective_radius_km(delta_n), n0
-    return exact.Paths(*(np.array(each, np.float64, order="C") for each in columns))
+def _add_closed_forms(
+    link: Link,
+    ground: Ground,
+    distance_km: np.ndarray,
+    tx_cover: np.ndarray,
+    tx_m: np.ndarray | float,
+    planes: np.ndarray,
+) -> None:
+    """Add to the planes whatever the terrain kernels have not put there."""
+    propagation, frequency_ghz, rx_m = link.propagation, link.frequency_ghz, link.rx_height_m
+    losses, angles = np.split(planes, [len(link.percents)])
+    tx = propagation.tx_clutter, tx_cover
+    rx = propagation.rx_clutter, clutter.cover_at(ground, *link.site)
+    losses += clutter.added_db(*tx, frequency_ghz, distance_km, (tx_m, rx_m))
+    losses += clutter.added_db(*rx, frequency_ghz, distance_km, (rx_m, tx_m))
+    if not propagation.uses_time:
+        tx_m = np.maximum(tx_m, clutter.shelter(*tx)[..., 0])
+        rx_m = max(rx_m, float(clutter.shelter(*rx)[0]))
+        losses += models.closed_form_db(propagation, frequency_ghz, distance_km, tx_m, rx_m)
+    if len(angles) and not propagation.uses_terrain:
+        angles[0] = models.smooth_elevation_mrad(distance_km, tx_m, rx_m)
+        angles[1] = models.smooth_elevation_mrad(distance_km, rx_m, tx_m)
 
 
 def point_losses(
@@ -54,86 +49,37 @@ def point_losses(
     lat: np.ndarray,
     tx_height_m: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The exact method. Returns (plane, point): a loss for each percentage, then θt and θr."""
+    """Returns (plane, point), always with the angles. Each path gets its own profile."""
     heights = np.full(lon.shape, link.tx_height_m) if tx_height_m is None else tx_height_m
-    radio, percents = link.radio(0, 0), link.percents  # each path brings its own refractivity
-    parts = [np.empty((len(percents) + 2, 0))]
-    for start in range(0, len(lon), POINTS_AT_ONCE):
-        some = slice(start, start + POINTS_AT_ONCE)
-        paths = exact_paths(link, lon[some], lat[some], heights[some])
-        samples = sample_count(link.step_m, paths.distance_km.max())
-        room = exact.empty_profile(samples), np.empty(3 * samples)
-        out = np.empty((len(percents) + 2, len(paths.distance_km)))
-        exact.exact_losses(
-            radio,
-            ground.frozen(),
-            paths,
-            link.rx_height_m,
-            link.step_m / 1000,
-            percents,
-            *room,
-            out,
-        )
-        parts.append(out)
-    losses = np.concatenate(parts, axis=1)
-    if (unknown := ~np.isfinite(losses).all(axis=0)).any():
-        raise missing_terrain((lon[unknown][0], lat[unknown][0]), link.site)
-    return losses
-
-
-def missing_terrain(tx: geodesy.LonLat, site: geodesy.LonLat) -> InputError:
-    return InputError(
-        f"terrain is missing on the path from {tx[0]:.5f}, {tx[1]:.5f} to the site at "
-        f"{site[0]:.5f}, {site[1]:.5f} (lon, lat). Add a source that covers it."
-    )
-
-
-def _sweep(
-    link: Link, ground: Ground, grid: PixelGrid, tile: Tile, wanted: np.ndarray, out: np.ndarray
-) -> None:
-    range_km, turn, bearing_deg = geodesy.tile_polar(link.site, grid, tile)
-    step_km = link.step_m / 1000
-    own_samples = int(np.clip(round(OWN_PATH_M / link.step_m), *OWN_SAMPLES))
-    farthest_km = float(range_km.max())
-    # Stretches overshoot both ends of a track, and must not leave it far behind.
-    track_km = max(farthest_km, 4 * max(own_samples, STRETCH_STEPS) * step_km)
-    sample_count(link.step_m, track_km)
-    gap_km = min(RAY_GAP_M, link.terrain_spacing_m / 2) / 1000
-    gap = gap_km / max(farthest_km, gap_km / WIDEST_GAP_RAD)
-    least = float(turn.min())
-    rays = int((turn.max() - least) / gap + 0.5) + 2
-    first_deg, gap_deg = bearing_deg + math.degrees(least - gap), math.degrees(gap)
-
-    lon, lat = grid.to_lonlat(grid.x[tile.cols].mean(keepdims=True), grid.y[tile.rows].mean())
-    middle = geodesy.midpoint(
-        link.site, lon, lat, geodesy.bearing_and_range(link.site, lon, lat)[1]
-    )
-    batches = sort_pixels(range_km, turn, wanted, least, gap, rays)
-    losses = sweep_losses(
-        link.radio(*(float(each[0]) for each in link.refractivity_at(*middle))),
-        ground.frozen(),
-        geodesy.fan_tracks(link.site, first_deg, gap_deg, rays + 2, track_km),
-        batches,
-        link.percents,
-        track_km=track_km,
-        step_km=step_km,
-        own_samples=own_samples,
-        antennas_m=(link.tx_height_m, link.rx_height_m),
-    )
-    for plane, values in zip(out, losses, strict=False):
-        unsort(batches.pixel.ravel(), values, plane.ravel())
+    if link.propagation.uses_terrain:
+        planes = exact_losses(link, ground, lon, lat, heights)
+    else:
+        planes = np.zeros((len(link.percents) + 2, len(lon)))
+    if _needs_more_than_terrain(link):
+        distance_km = geodesy.bearing_and_range(link.site, lon, lat)[1]
+        cover = clutter.cover_at(ground, lon, lat)
+        _add_closed_forms(link, ground, distance_km, cover, heights, planes)
+    return planes
 
 
 def tile_losses(
     link: Link, ground: Ground, grid: PixelGrid, tile: Tile, wanted: np.ndarray
 ) -> np.ndarray:
     """Returns float32 (plane, row, column), finite where wanted and NaN elsewhere."""
+    propagation, x, y = link.propagation, grid.x[tile.cols], grid.y[tile.rows]
     out = np.full((link.planes, *tile.shape), np.nan, np.float32)
-    if link.propagation.method == "sweep":
-        _sweep(link, ground, grid, tile, wanted, out)
-    # The sweep leaves out paths of under four points, and rays that graze the terrain's edge.
+    if not propagation.uses_terrain:
+        out[:, wanted] = 0
+    elif propagation.method == "sweep":
+        sweep_tile(link, ground, grid, tile, wanted, out)
+    if _needs_more_than_terrain(link):
+        places = grid.to_lonlat(x, y[:, None]) if propagation.land_cover else link.site
+        distance_km = geodesy.tile_polar(link.site, grid, tile)[0]
+        cover = clutter.cover_at(ground, *places)
+        _add_closed_forms(link, ground, distance_km, cover, link.tx_height_m, out)
+        out[:, ~wanted] = np.nan
     rows, columns = np.divmod(np.flatnonzero(wanted & ~np.isfinite(out).all(axis=0)), tile.width)
     if len(rows):
-        lon, lat = grid.to_lonlat(grid.x[tile.cols][columns], grid.y[tile.rows][rows])
+        lon, lat = grid.to_lonlat(x[columns], y[rows])
         out[:, rows, columns] = point_losses(link, ground, lon, lat)[: len(out)]
     return rounded_db(out)

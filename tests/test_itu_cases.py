@@ -76,6 +76,15 @@ def arguments(case):
     return {name: float(case[key]) for key, name in names.items()}
 
 
+def assert_matches(result, case, tolerance):
+    expected = {key: float(case[key]) for key in FIELDS if key in case}
+    found = {key: getattr(result, FIELDS[key]) for key in expected}
+    if "ae" in case:  # ΔN is printed to ±5e-7, and ae moves by up to 100 km for each unit of it
+        assert found.pop("ae") == pytest.approx(expected.pop("ae"), abs=5e-5, rel=0)
+        assert result.line_of_sight == (case["path"] == "Line of Sight")
+    assert found == pytest.approx(expected, abs=tolerance, rel=0), case
+
+
 def test_all_595_cases_of_edition_18(shared):
     count = 0
     for results in sorted((shared / "reference/p452-18/results").iterdir()):
@@ -83,10 +92,6 @@ def test_all_595_cases_of_edition_18(shared):
         d, h, clutter, zone = np.loadtxt(profile, delimiter=",", skiprows=1, usecols=(0, 1, 2, 4)).T
         for case in read_cases(results):
             inputs = arguments(case)
-            # The files print ΔN to six decimals, which leaves ae uncertain by 4e-5 km; they
-            # print ae itself more finely.
-            inputs["delta_n"] = 157 - 157 * 6371 / float(case["ae"])
-            assert inputs["delta_n"] == pytest.approx(float(case["DN"]), abs=1e-6)
             result = quietzone.path_loss(
                 d,
                 h,
@@ -96,9 +101,47 @@ def test_all_595_cases_of_edition_18(shared):
                 polarization="horizontal" if case["pol"] == "1" else "vertical",
                 **inputs,
             )
-            found = {key: getattr(result, name) for key, name in FIELDS.items()}
-            expected = {key: float(case[key]) for key in FIELDS}
-            assert found == pytest.approx(expected, abs=1e-5, rel=0), (results.name, case)
-            assert result.line_of_sight == (case["path"] == "Line of Sight")
+            assert_matches(result, case, 1e-5)
             count += 1
     assert count == 595
+
+
+def older_edition(shared, case, model, profile_name, latitude_deg, horizontal):
+    profile = shared / "reference/p452-17/profiles" / profile_name
+    d, h, zone = np.loadtxt(profile, delimiter=",", skiprows=1, usecols=(0, 1, 3)).T
+    clutter = {
+        f"{end}x_clutter": (float(case[f"ha_{end}"]), float(case[f"dk_{end}"]))
+        for end in "tr"
+        if float(case[f"ha_{end}"])
+    }
+    return quietzone.path_loss(
+        d,
+        h,
+        zone=zone,
+        model=model,
+        latitude_deg=latitude_deg,
+        polarization="horizontal" if horizontal else "vertical",
+        **clutter,
+        **arguments(case),
+    )
+
+
+def test_all_280_cases_of_edition_17(shared):
+    count = 0
+    for results in sorted((shared / "reference/p452-17/results").iterdir()):
+        for case in read_cases(results):
+            name, latitude = results.name.replace("result", "profile"), float(case["phi_path"])
+            result = older_edition(shared, case, "p452-17", name, latitude, case["pol"] == "1")
+            assert_matches(result, case, 1e-4)
+            count += 1
+    assert count == 280
+
+
+def test_all_280_cases_of_edition_16(shared):
+    cases = list(read_cases(shared / "reference/p452-16/results.csv"))
+    for case in cases:
+        latitude = (float(case["phi_t"]) + float(case["phi_r"])) / 2
+        horizontal = case["polarization"] == "h"
+        result = older_edition(shared, case, "p452-16", case["profile"], latitude, horizontal)
+        assert_matches(result, case, 1e-4)
+    assert len(cases) == 280

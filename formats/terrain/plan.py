@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 
 from quietzone.formats.terrain import globe, voids
+from quietzone.formats.terrain.cover import stage_cover
 from quietzone.formats.terrain.discover import find_files
 from quietzone.formats.terrain.lattice import METRES_PER_DEGREE, Bounds, Lattice, Window
 from quietzone.formats.terrain.missing import by_tile, missing_terrain
@@ -20,6 +21,7 @@ from quietzone.formats.terrain.shore import LandSea
 from quietzone.formats.terrain.source import SourceFile, sha256
 from quietzone.formats.terrain.stage import Stager, halo, on_threads
 from quietzone.kernels.grids import FAR_FROM_SEA, Ground, uniform
+from quietzone.study.cover import CATEGORIES, CLASSES
 from quietzone.study.errors import InputError
 
 STAGING_VERSION = 1  # raise it whenever the same files would stage to other values
@@ -41,25 +43,32 @@ def plan_terrain(
     sources: Sequence[Path] | Literal["flat"],
     land_sea: Path | Literal["inland"] | None,
     footprint: shapely.Geometry,
+    land_cover: tuple[Path, str] | None = None,
 ) -> "TerrainPlan":
     """Plan the staging of a lon/lat footprint that covers an area and every path to it.
 
     Sources are files or folders, the first with data winning. `land_sea` is a raster (0 is sea),
-    "inland", or None for the built-in mask. No heights are read.
+    "inland", or None for the built-in mask. `land_cover` is a raster and the name of its
+    classes. No heights are read.
     """
     _check_footprint(footprint)
-    mask: SourceFile | None = None
+    mask = None
     if land_sea is not None and land_sea != "inland":
-        from quietzone.formats.terrain.raster import RasterFile  # GDAL is slow to import
-
-        if not Path(land_sea).is_file():
-            raise InputError(f"The land/sea mask {land_sea} does not exist as a local file.")
-        mask = RasterFile(Path(land_sea), zero_is_data=True)
+        mask = _coded_raster(Path(land_sea), "land/sea mask")
+    cover = (_coded_raster(land_cover[0], "land cover"), land_cover[1]) if land_cover else None
     files = None
     if sources != "flat":
         bounds = _widened(footprint.bounds, _SEARCH_DEG)
         files = [find_files(Path(s), bounds, mask.path if mask else None) for s in sources]
-    return TerrainPlan(files, mask, land_sea == "inland", footprint)
+    return TerrainPlan(files, mask, land_sea == "inland", footprint, cover)
+
+
+def _coded_raster(path: Path, role: str) -> SourceFile:
+    from quietzone.formats.terrain.raster import RasterFile  # GDAL is slow to import
+
+    if not path.is_file():
+        raise InputError(f"The {role} {path} does not exist as a local file.")
+    return RasterFile(path, zero_is_data=True)
 
 
 class TerrainPlan:
@@ -74,7 +83,9 @@ class TerrainPlan:
         mask: SourceFile | None,
         inland: bool,
         footprint: shapely.Geometry,
+        cover: tuple[SourceFile, str] | None,
     ) -> None:
+        self._cover = cover
         self._mask, self._inland, self._footprint = mask, inland, footprint
         self._hashes: dict[Path, str] = {}
         files = [file for source in sources or [] for file in source]
@@ -109,12 +120,14 @@ class TerrainPlan:
         """A hash of all that decides the ground inside `part`; by default, the staged arrays."""
         sources = self._sources if part is None else self._affecting(self._sources, part)
         masks = [self._mask] if self._mask else []
+        masks += [self._cover[0]] if self._cover else []
         self._hash(path for files in [*sources, masks] for f in files for path in f.members)
         facts: list[object] = [STAGING_VERSION, self._lattice, self._inland or globe.NAME]
         facts += [
             [(file.header, [self._hashes[path] for path in file.members]) for file in files]
             for files in [masks, *sources]
         ]
+        facts.append(self._cover and (CLASSES[self._cover[1]], list(CATEGORIES)))
         if part is None:
             facts += [self._window, self._spans]
         return hashlib.sha256(repr(facts).encode()).hexdigest()
@@ -124,6 +137,7 @@ class TerrainPlan:
         paths = [path for files in self._sources for file in files for path in file.members]
         if not self._inland:
             paths += self._mask.members if self._mask else [globe.archive_path()]
+        paths += self._cover[0].members if self._cover else []
         self._hash(paths)
         seen: Counter[str] = Counter()
         hashes = {}
@@ -159,12 +173,16 @@ class TerrainPlan:
                 "interpolated. A further source would fill them with measured heights."
             )
         shore = land_sea.shore() if land_sea else uniform(FAR_FROM_SEA, np.uint8)
+        cover = uniform(0, np.uint8)
+        if self._cover:
+            cover, uncovered = stage_cover(*self._cover, self._lattice, self._footprint)
+            warnings += uncovered
         report = {
             "voids_from_next_source": refilled,
             "voids_interpolated": interpolated,
             "warnings": warnings,
         }
-        return StagedTerrain(Ground(heights, shore, uniform(0, np.uint8)), report)
+        return StagedTerrain(Ground(heights, shore, cover), report)
 
     @cached_property
     def _land_sea(self) -> LandSea | None:

@@ -6,14 +6,14 @@ from quietzone.kernels.jit import step
 from quietzone.kernels.lanes import Real, like, where
 from quietzone.kernels.maths import LN10, exp10, falling_step, log10, polynomial, soft_maximum
 from quietzone.kernels.p452 import climate
-from quietzone.kernels.p452.diffraction import delta_bullington_db, spherical_db
+from quietzone.kernels.p452.diffraction import diffraction_db
 from quietzone.kernels.p452.ducting import Duct, duct_of, ducting_db
 from quietzone.kernels.p452.line_of_sight import (
     focusing_db,
     free_space_with_gas_db,
     line_of_sight_db,
 )
-from quietzone.kernels.p452.profile import Geometry, smooth_ends
+from quietzone.kernels.p452.profile import Geometry, angular_distance_mrad
 from quietzone.kernels.p452.radio import BETA_RADIUS_KM, Radio
 from quietzone.kernels.p452.troposcatter import median_scatter_db, scatter_db
 
@@ -36,6 +36,7 @@ class Mechanisms(NamedTuple):
     duct: Duct
     slope_weight: Real  # Fj
     distance_weight: Real  # Fk
+    terminal_db: Real  # Aht + Ahr
 
 
 class Losses(NamedTuple):
@@ -55,15 +56,15 @@ class Losses(NamedTuple):
 
 @step
 def mechanisms_of(radio: Radio, path: Geometry) -> Mechanisms:
-    d, omega, wavelength = path.ends.distance_km, path.zones.sea_share, radio.wavelength_m
+    d, omega, shape = path.ends.distance_km, path.zones.sea_share, path.shape
     tau = climate.inland_factor(path.zones)
     log_beta0 = climate.log_beta0(path.zones, tau, path.latitude_deg)
     beta0 = exp10(log_beta0)
     gas = polynomial(omega, radio.gas_db_km)
-    free_space, focusing = free_space_with_gas_db(radio, path.ends, gas), focusing_db(path.shape)
-    smooth = smooth_ends(path.ends, path.shape)
-    spherical = spherical_db(radio, smooth, radio.radius_km, omega)
-    beta_spherical = spherical_db(radio, smooth, BETA_RADIUS_KM, omega)
+    free_space, focusing = free_space_with_gas_db(radio, path.ends, gas), focusing_db(shape)
+    ld50, spherical = diffraction_db(radio, path, radio.radius_km, 0)
+    theta = angular_distance_mrad(d, radio.radius_km, shape.tx_angle_mrad, shape.rx_angle_mrad)
+    beyond_horizon = theta - 0.3 if radio.edition == 14 else shape.excess_slope
     return Mechanisms(
         omega,
         path.latitude_deg,
@@ -74,19 +75,20 @@ def mechanisms_of(radio: Radio, path: Geometry) -> Mechanisms:
         focusing,
         line_of_sight_db(free_space, focusing, log_beta0),
         spherical,
-        delta_bullington_db(path.real.median, path.smooth.median, spherical, d, wavelength),
-        delta_bullington_db(path.real.beta, path.smooth.beta, beta_spherical, d, wavelength),
+        ld50,
+        diffraction_db(radio, path, BETA_RADIUS_KM, 1)[0],
         median_scatter_db(radio, path),
         duct_of(radio, path, tau, log_beta0, gas),
-        falling_step(8.0 * path.shape.excess_slope),  # (58)
+        falling_step(8.0 * beyond_horizon),  # (58)
         falling_step(1.5 / 20.0 * (d - 20.0)),  # (59)
+        path.terminal_db,
     )
 
 
 @step
-def losses_at(parts: Mechanisms, percent: float, worst_month: bool) -> Losses:
+def losses_at(radio: Radio, parts: Mechanisms, percent: float) -> Losses:
     p = like(parts.sea_share, percent)
-    if worst_month:
+    if radio.worst_month:
         p = climate.annual_percent(p, parts.sea_share, parts.latitude_deg)
     log_p = log10(p)
     lb0p = line_of_sight_db(parts.free_space_db, parts.focusing_db, log_p)
@@ -103,5 +105,7 @@ def losses_at(parts: Mechanisms, percent: float, worst_month: bool) -> Losses:
     lminbap = soft_maximum(lba, lb0p, 2.5)  # (61)
     lbda = where(lminbap > lbd, lbd, lminbap + (lbd - lminbap) * parts.distance_weight)  # (62)
     lbam = lbda + (lminb0p - lbda) * parts.slope_weight  # (63)
-    lb = -soft_maximum(-lbs, -lbam, 5.0 / LN10)  # (64)
+    lb = parts.terminal_db - soft_maximum(-lbs, -lbam, 5.0 / LN10)  # (64)
+    if radio.diffraction_only:
+        lb = ld50
     return Losses(lb, p, lb0p, ldp, lbs, lba, fi, lminb0p, lminbap, lbd, lbda, lbam)

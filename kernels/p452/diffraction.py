@@ -1,31 +1,26 @@
-"""Delta-Bullington diffraction (§4.2), for one effective Earth radius."""
+"""Diffraction (§4.2), for one effective Earth radius."""
 
 from quietzone.kernels.jit import inline, step
 from quietzone.kernels.lanes import Real, absolute, bits, maximum, sqrt, where
 from quietzone.kernels.maths import asin, exp, log10, power, sin
 from quietzone.kernels.p452.horizons import Ends
+from quietzone.kernels.p452.profile import Geometry, smooth_ends
 from quietzone.kernels.p452.radio import Radio
 
 
 @inline
-def knife_edge_db(nu: Real) -> Real:
-    """J(ν) (13)."""
+def _edge_db(edge: Real, distance_km: Real, wavelength_m: float) -> Real:
+    """J(ν) (13) of an edge as `Edges` defines it."""
+    size = sqrt(absolute(edge) * distance_km * (0.002 / wavelength_m))
+    nu = where(edge < 0.0, -size, size)
     shifted = maximum(nu, -0.78) - 0.1
     return where(nu > -0.78, 6.9 + 20.0 * log10(sqrt(shifted * shifted + 1.0) + shifted), 0.0)
 
 
 @inline
-def edge_nu(edge: Real, distance_km: Real, wavelength_m: float) -> Real:
-    """ν (16, 20) of an edge as `Edges` defines it."""
-    size = sqrt(absolute(edge) * distance_km * (0.002 / wavelength_m))
-    return where(edge < 0.0, -size, size)
-
-
-@step
-def bullington_db(edge: Real, distance_km: Real, wavelength_m: float) -> Real:
-    """Lbull (22)."""
-    loss = knife_edge_db(edge_nu(edge, distance_km, wavelength_m))
-    return loss + (1.0 - exp(loss * (-1 / 6))) * (10.0 + 0.02 * distance_km)
+def _corrected_db(edge_db: Real, correction_db: Real) -> Real:
+    """Lbull (22): a correction that fades in as the edge's own loss grows."""
+    return edge_db + (1.0 - exp(edge_db * (-1 / 6))) * correction_db
 
 
 @inline
@@ -76,7 +71,7 @@ def reflection_km(ends: Ends, bulge: float) -> Real:
 
 
 @step
-def spherical_db(radio: Radio, ends: Ends, radius_km: float, sea_share: Real) -> Real:
+def _spherical_db(radio: Radio, ends: Ends, radius_km: float, sea_share: Real) -> Real:
     """Ldsph (23-28), for antennas measured from the smooth surface."""
     d, h1, h2 = ends
     roots = sqrt(h1) + sqrt(h2)
@@ -94,10 +89,16 @@ def spherical_db(radio: Radio, ends: Ends, radius_km: float, sea_share: Real) ->
     return loss
 
 
-@inline
-def delta_bullington_db(
-    real_edge: Real, smooth_edge: Real, spherical: Real, distance_km: Real, wavelength_m: float
-) -> Real:
-    """Ld (40)."""
-    smooth = bullington_db(smooth_edge, distance_km, wavelength_m)
-    return bullington_db(real_edge, distance_km, wavelength_m) + maximum(spherical - smooth, 0.0)
+@step
+def diffraction_db(radio: Radio, path: Geometry, radius_km: float, which: int) -> tuple[Real, Real]:
+    """Ld and its Ldsph. `which` is the radius's place in `Edges`."""
+    d, (first, second, third) = path.ends.distance_km, path.edges
+    main = _edge_db(first[which], d, radio.wavelength_m)
+    other = _edge_db(second[which], d, radio.wavelength_m)
+    if radio.edition == 14:
+        sides = other + _edge_db(third[which], d, radio.wavelength_m)
+        return _corrected_db(main, sides + 10.0 + 0.04 * d), 0.0 * d
+    above = smooth_ends(path.ends, path.shape)
+    spherical = _spherical_db(radio, above, radius_km, path.zones.sea_share)
+    real, smooth = _corrected_db(main, 10.0 + 0.02 * d), _corrected_db(other, 10.0 + 0.02 * d)
+    return real + maximum(spherical - smooth, 0.0), spherical  # (40)

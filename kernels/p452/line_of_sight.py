@@ -12,10 +12,11 @@ from quietzone.kernels.p452.radio import Radio
 
 @inline
 def free_space_with_gas_db(radio: Radio, ends: Ends, gas_db_km: Real) -> Real:
-    """Lbfsg (8, 9), over the slant range."""
-    rise_km = 0.001 * (ends.tx_m - ends.rx_m)
+    """Lbfsg (8, 9), over the slant range from edition 17 on."""
+    constant_db, per_metre = (92.4, 0.001) if radio.edition >= 17 else (92.5, 0.0)
+    rise_km = per_metre * (ends.tx_m - ends.rx_m)
     slant_km = sqrt(ends.distance_km * ends.distance_km + rise_km * rise_km)
-    return 92.4 + 20.0 * radio.log_frequency + 20.0 * log10(slant_km) + gas_db_km * slant_km
+    return constant_db + 20.0 * radio.log_frequency + 20.0 * log10(slant_km) + gas_db_km * slant_km
 
 
 @inline

@@ -40,12 +40,13 @@ class Shape(NamedTuple):
 
 
 class Geometry(NamedTuple):
-    """All that the loss formulas ask of a path. It depends on neither frequency nor time."""
+    """All that the loss formulas ask of a path. It does not depend on the time percentage."""
 
     ends: Ends
     shape: Shape
-    real: Edges  # of terrain and clutter
-    smooth: Edges  # of the smooth surface
+    # Bullington's on terrain and clutter, and on the smooth surface; or Deygout's three.
+    edges: tuple[Edges, Edges, Edges]
+    terminal_db: Real  # Aht + Ahr
     zones: Zones
     latitude_deg: Real  # of the path's midpoint
 

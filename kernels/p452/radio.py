@@ -7,11 +7,13 @@ from quietzone.kernels.p452 import gas
 
 EARTH_RADIUS_KM = 6371.0
 BETA_RADIUS_KM = 3 * EARTH_RADIUS_KM  # aβ (6b)
+EDITIONS = {f"p452-{edition}": edition for edition in (18, 17, 16, 14)}
 
 
 class Radio(NamedTuple):
     radius_km: float  # ae, the median effective Earth radius
     n0: float
+    edition: int
     frequency_ghz: float
     log_frequency: float
     cube_root_frequency: float
@@ -22,6 +24,7 @@ class Radio(NamedTuple):
     gas_db_km: tuple[float, ...]  # polynomial in the path's sea share
     scatter_gas_db_km: float
     worst_month: bool  # time percentages are of the worst month, not of the year
+    diffraction_only: bool  # the loss is Ld50 alone: the terrain method of P.526 §4.5
 
 
 def effective_radius_km(delta_n: Any) -> Any:
@@ -47,13 +50,16 @@ def make_radio(
     pressure_hpa: float = 1013,
     temperature_c: float = 15,
     worst_month: bool = False,
+    edition: int = 18,
+    diffraction_only: bool = False,
 ) -> Radio:
     f, vertical = float(frequency_ghz), polarization == "vertical"
     return Radio(
         frequency_ghz=f,
         log_frequency=math.log10(f),
         cube_root_frequency=f ** (1 / 3),
-        wavelength_m=0.2998 / f,
+        edition=edition,
+        wavelength_m=(0.2998 if edition >= 17 else 0.3) / f,
         radius_km=effective_radius_km(float(delta_n)),
         n0=float(n0),
         coupling_db=0.051 * math.exp(0.055 * (tx_gain_dbi + rx_gain_dbi)),  # (45b)
@@ -62,4 +68,5 @@ def make_radio(
         gas_db_km=gas.attenuation_by_sea_share(f, pressure_hpa, temperature_c),
         scatter_gas_db_km=gas.attenuation_db_km(f, pressure_hpa, temperature_c, 3),
         worst_month=bool(worst_month),
+        diffraction_only=diffraction_only,
     )

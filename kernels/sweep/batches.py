@@ -6,6 +6,7 @@ import numpy as np
 
 from quietzone.kernels.jit import inline, kernel
 from quietzone.kernels.lanes import WIDTH
+from quietzone.kernels.memory import index
 
 
 class Batches(NamedTuple):
@@ -60,7 +61,7 @@ def _sort(
     (rows, columns), (least, per_radian) = range_km.shape, rays
     for i in range(rows):
         for j in range(columns):
-            filled[np.uint64((turn[i, j] - least) * per_radian + 0.5)] += wanted[i, j]
+            filled[index((turn[i, j] - least) * per_radian + 0.5)] += wanted[i, j]
     for ray in range(len(filled)):
         batches.first[ray + 1] = batches.first[ray] + (filled[ray] + WIDTH - 1) // WIDTH
         filled[ray] = batches.first[ray] * WIDTH
@@ -68,19 +69,19 @@ def _sort(
     # Walking outward from the nearest pixel meets each ray's pixels almost in order of range,
     # so the insertion below seldom has anything to move.
     for row_count in range(rows):
-        i = np.uint64(_outward(row_count, nearest[0]))
+        i = index(_outward(row_count, nearest[0]))
         for column_count in range(columns):
-            j = np.uint64(_outward(column_count, nearest[1]))
+            j = index(_outward(column_count, nearest[1]))
             if not wanted[i, j]:
                 continue
             across = (turn[i, j] - least) * per_radian
-            ray = np.int64(across + 0.5)
+            ray = int(across + 0.5)
             slot = filled[ray]
             filled[ray] = slot + 1
             while slot > batches.first[ray] * WIDTH and batches.range_km[slot - 1] > range_km[i, j]:
                 _move(batches, slot, slot - 1)
                 slot -= 1
-            batches.pixel[slot] = np.int64(i) * columns + np.int64(j)
+            batches.pixel[slot] = i * index(columns) + j
             batches.range_km[slot] = range_km[i, j]
             batches.aside[slot] = across - ray
 
@@ -93,4 +94,4 @@ def _sort(
 def unsort(pixel: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
     """out[pixel] = values, for flat arrays."""
     for slot in range(len(pixel)):
-        out[np.uint32(pixel[slot])] = values[slot]
+        out[index(pixel[slot])] = values[slot]

@@ -19,6 +19,7 @@ from quietzone.kernels.lanes import (
     where,
 )
 from quietzone.kernels.maths import clip
+from quietzone.kernels.memory import index
 from quietzone.kernels.p452.diffraction import reflection_km
 from quietzone.kernels.p452.horizons import (
     BETA_BULGE,
@@ -96,12 +97,12 @@ def _add_ray(
     """After the pixels' own samples: the ray beyond its hull, then the hull."""
     count = sweep.own_samples
     for sample in range(int(lane(span.handover, WIDTH - 1)), hull.reach, -1):
-        height = where(span.handover >= sample, relief.height_m[np.uint64(sample), ray], BURIED_M)
+        height = where(span.handover >= sample, relief.height_m[index(sample), ray], BURIED_M)
         set_point(points, count, point_at(sweep, span, minimum(span.last, sample), height))
         count += 1
     v = hull.size - 1
     while v >= 0:
-        at = np.uint64(v)
+        at = index(v)
         sample, height_m, first = relief.vertex[at], relief.vertex_m[at], relief.level_from[at]
         set_point(points, count, point_at(sweep, span, float(sample), height_m))
         count += 1
@@ -151,7 +152,7 @@ def survey_batch(
         ):
             start = count
             for sample in range(last, first - 1, -1):
-                height_m = relief.height_m[np.uint64(sample), ray]
+                height_m = relief.height_m[index(sample), ray]
                 set_point(points, count, point_at(sweep, span, float(sample), height_m))
                 count += 1
             median, beta = nearest_misses(median, beta, ends, points, start, count, sweep.bulge)

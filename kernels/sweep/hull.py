@@ -9,11 +9,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from quietzone.kernels.jit import inline, step
-from quietzone.kernels.lanes import WIDTH, bits, cast, maximum, where
-from quietzone.kernels.memory import pick, row, set_row
+from quietzone.kernels.lanes import WIDTH, bits, cast, lowest_bit, maximum, where
+from quietzone.kernels.memory import index, pick, row, set_row
 
 BLOCK = 16  # samples under one entry of Relief.block_top_m
 
@@ -72,13 +71,13 @@ def index_relief(relief: Relief, last: int, bulge_m: float) -> None:
 def _push(relief: Relief, size: int, sample: int, height_m: float, bulge_m: float) -> int:
     vertex, vertex_m = relief.vertex, relief.vertex_m
     while size >= 2:
-        before, last = np.uint64(size - 2), np.uint64(size - 1)
+        before, last = index(size - 2), index(size - 1)
         near, far = vertex[last] - vertex[before], sample - vertex[last]
         raised = vertex_m[last] - vertex_m[before] + bulge_m * near * far
         if raised * (near + far) > (height_m - vertex_m[before]) * near:
             break
         size -= 1
-    top, below = np.uint64(size), np.uint64(max(size - 1, 0))
+    top, below = index(size), index(max(size - 1, 0))
     level = (size > 0) & (vertex[below] == sample - 1) & (vertex_m[below] == height_m)
     relief.level_from[top] = relief.level_from[below] if level else size
     vertex[top], vertex_m[top] = sample, height_m
@@ -93,7 +92,7 @@ def grow(relief: Relief, ray: int, hull: Hull, reach: int, bulge_m: float) -> Hu
         samples = row(relief.counting, 0) + first
         alive = bits((pick(relief.expiry, samples, ray) > reach) & (samples <= reach))
         while alive:
-            sample = first + trailing_zeros(alive)
+            sample = first + lowest_bit(alive)
             alive &= alive - 1
-            size = _push(relief, size, sample, relief.height_m[np.uint64(sample), ray], bulge_m)
+            size = _push(relief, size, sample, relief.height_m[index(sample), ray], bulge_m)
     return Hull(size, reach)

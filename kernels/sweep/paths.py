@@ -1,14 +1,16 @@
 """The geometry of a batch of pixels: the ray for the far part, their own geodesics for the rest."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from quietzone.kernels.grids import Ground
 from quietzone.kernels.jit import inline, step
-from quietzone.kernels.lanes import Real, cast, floor, lane, maximum, where
+from quietzone.kernels.lanes import Mask, Real, cast, floor, lane, maximum, where
 from quietzone.kernels.memory import pick
 from quietzone.kernels.p452.climate import INLAND, Zones, cross, empty_tally, zones_of
+from quietzone.kernels.p452.deygout import deygout_edges
 from quietzone.kernels.p452.horizons import BARE_END_KM, Ends, Point, edges_of, get_point, set_point
 from quietzone.kernels.p452.profile import (
     Geometry,
@@ -18,6 +20,9 @@ from quietzone.kernels.p452.profile import (
     shape_of,
     smooth_ends,
 )
+from quietzone.kernels.p452.radio import Radio
+from quietzone.kernels.p452.terminal import Terminal, height_gain_db, moves
+from quietzone.kernels.sampling import terminal_in
 from quietzone.kernels.sweep.candidates import Span, point_at, smooth_edges, survey_batch
 from quietzone.kernels.sweep.hull import Hull, grow
 from quietzone.kernels.sweep.rays import Fan, moments_at, tally_at
@@ -25,6 +30,7 @@ from quietzone.kernels.sweep.stretch import (
     Stretch,
     Sweep,
     clutter_along,
+    cover_along,
     height_along,
     position_at,
     stretch_of,
@@ -50,9 +56,9 @@ def span_of(sweep: Sweep, steps: Real) -> Span:
 def _own_sample(span: Span, count: int) -> tuple[Real, Real]:
     """The number and the steps from the pixel of its own sample `count`, 0 being the nearest.
 
-    On a path too short for all of them, sample 1 is repeated.
+    On a path too short for all of them, the one after the handover is repeated.
     """
-    sample = maximum(span.last - count, 1.0)
+    sample = maximum(span.last - count, span.handover + 1.0)
     return sample, (span.last - sample) + span.gap
 
 
@@ -81,7 +87,7 @@ def _zones(
     ground_m: Real,
     points: np.ndarray,
 ) -> Zones:
-    steps, zero = span.last + span.gap, 0.0 * span.gap
+    steps, zero = span.last + span.gap + sweep.origin, 0.0 * span.gap
     if not sweep.zoned:
         tally = cross(empty_tally(zero), zero + INLAND, steps)
     else:
@@ -101,13 +107,37 @@ def _add_clutter(
 ) -> None:
     for count in range(sweep.own_samples):
         x, y, height_m = get_point(points, count)
-        clutter_m = clutter_along(ground, stretch, _own_sample(span, count)[1])
+        clutter_m = clutter_along(sweep, ground, stretch, _own_sample(span, count)[1])
         height_m += where((x < BARE_END_KM) | (y < BARE_END_KM), 0.0, clutter_m)
         set_point(points, count, Point(x, y, height_m))
 
 
 @step
+def _sample_own(
+    sweep: Sweep, ground: Ground, stretch: Stretch, span: Span, moved: Real, points: np.ndarray
+) -> Real:
+    """Put the own samples at the head of `points`; return the ground under the transmitter.
+
+    The transmitter stands `moved` steps from where the stretch starts.
+    """
+    for count in range(sweep.own_samples):
+        sample, back = _own_sample(span, count)
+        height_m = height_along(ground, stretch, back + moved)
+        set_point(points, count, point_at(sweep, span, sample, height_m))
+    return height_along(ground, stretch, moved)
+
+
+@inline
+def _moved_span(sweep: Sweep, span: Span, tx: Terminal) -> Span:
+    """The path that is left once the height-gain model has moved the transmitter."""
+    passed = maximum(-floor(span.gap - tx.clutter_km / sweep.step_km), 0.0)
+    last = where(moves(tx), span.last - passed - 1.0, span.last)
+    return Span(last, where(moves(tx), 1.0, span.gap), span.handover)
+
+
+@step
 def batch_geometry(
+    radio: Radio,
     sweep: Sweep,
     ground: Ground,
     tracks: np.ndarray,
@@ -116,31 +146,47 @@ def batch_geometry(
     ray: int,
     hulls: Hulls,
     points: np.ndarray,
-) -> tuple[Geometry, Hulls]:
-    """`tracks` are the pixels' own, and `steps` their ranges, in rising order."""
-    span = span_of(sweep, steps)
+) -> tuple[Geometry, Mask, Hulls]:
+    """`tracks` are the pixels' own, and `steps` their ranges, in rising order.
+
+    The mask holds where the terrain is known and the path is long enough to sweep.
+    """
+    span = whole = span_of(sweep, steps)
+    zero = 0.0 * span.gap
     stretch = stretch_of(sweep, ground, tracks, steps, -1.0 - sweep.own_samples)
-    for count in range(sweep.own_samples):
-        sample, back = _own_sample(span, count)
-        set_point(points, count, point_at(sweep, span, sample, height_along(ground, stretch, back)))
-    tx_ground_m = height_along(ground, stretch, 0.0 * span.gap)
-    rx_ground_m = cast(fan.bare.height_m[0, ray], np.float32)
-    distance_km = cast(steps * sweep.step_km, np.float32)
-    ends = Ends(distance_km, tx_ground_m + sweep.tx_height_m, rx_ground_m + sweep.rx_height_m)
-    fitted_m = _fitted_line(sweep, span, fan, ray, tx_ground_m, points)
+    tx_ground_m = _sample_own(sweep, ground, stretch, span, zero, points)
     zones = _zones(sweep, ground, stretch, span, fan, ray, tx_ground_m, points)
+    tx_height_m, terminal_db = zero + sweep.tx_height_m, zero + sweep.rx_terminal_db
+    if sweep.sheltered:
+        tx = terminal_in(sweep.clutter, cover_along(ground, stretch, zero), sweep.tx_height_m)
+        span = _moved_span(sweep, whole, tx)
+        moved = (whole.last - span.last) + (whole.gap - span.gap)
+        tx_ground_m = _sample_own(sweep, ground, stretch, span, moved, points)
+        tx_height_m = maximum(tx.height_m, tx.clutter_m)
+        terminal_db += height_gain_db(radio.frequency_ghz, tx)
 
-    reach, (bare, clothed) = int(lane(span.handover, 0)), hulls
-    bare = grow(fan.bare, ray, bare, reach, sweep.hull_bulge_m)
+    ground_m = tx_ground_m, zero + fan.bare.height_m[0, ray]
+    distance_km = (span.last + span.gap) * sweep.step_km
+    ends = Ends(distance_km, ground_m[0] + tx_height_m, ground_m[1] + sweep.rx_height_m)
+    fitted_m = _fitted_line(sweep, span, fan, ray, tx_ground_m, points)
+    # Unknown terrain anywhere on the path has made the fitted line NaN.
+    sound = (fitted_m[0] < math.inf) & (span.last >= 1.0) & (steps > SHORTEST_STEPS)
+
+    # Deygout's side edges can lie under the hull, so edition 14 goes without one.
+    reach = 0 if radio.edition == 14 else int(lane(span.handover, 0))
+    bare, clothed = grow(fan.bare, ray, hulls.bare, reach, sweep.hull_bulge_m), hulls.clothed
     survey, count = survey_batch(sweep, span, ends, fan.bare, ray, bare, points)
-    shape = shape_of(ends, (tx_ground_m, rx_ground_m), fitted_m, survey, points, count, sweep.bulge)
-    if sweep.cluttered:
-        _add_clutter(sweep, ground, stretch, span, points)
-        clothed = grow(fan.clothed, ray, clothed, reach, sweep.hull_bulge_m)
-        survey, count = survey_batch(sweep, span, ends, fan.clothed, ray, clothed, points)
-    real = edges_of(ends, survey, sweep.bulge)
-    smooth = smooth_edges(sweep, span, smooth_ends(ends, shape), points)
+    shape = shape_of(ends, ground_m, fitted_m, survey, points, count, sweep.bulge)
+    if radio.edition == 14:
+        edges = deygout_edges(ends, points, count, sweep.bulge)
+    else:
+        if sweep.cluttered:
+            _add_clutter(sweep, ground, stretch, span, points)
+            clothed = grow(fan.clothed, ray, clothed, reach, sweep.hull_bulge_m)
+            survey, count = survey_batch(sweep, span, ends, fan.clothed, ray, clothed, points)
+        smooth = smooth_edges(sweep, span, smooth_ends(ends, shape), points)
+        edges = edges_of(ends, survey, sweep.bulge), smooth, smooth
 
-    # Unknown terrain anywhere on the path has made the fitted line NaN; the latitude passes it on.
-    latitude_deg = cast(position_at(sweep, tracks, 0.5 * steps)[1], np.float32) + 0.0 * fitted_m[0]
-    return Geometry(ends, shape, real, smooth, zones, latitude_deg), Hulls(bare, clothed)
+    latitude_deg = cast(position_at(sweep, tracks, 0.5 * (steps - sweep.origin))[1], np.float32)
+    path = Geometry(ends, shape, edges, terminal_db, zones, latitude_deg)
+    return path, sound, Hulls(bare, clothed)

@@ -41,6 +41,12 @@ def trace(
 ) -> None:
     """Sample the rays out to `last`. Totals are kept from sample `first` on."""
     heights, tally = fan.bare.height_m, empty_tally(cast(0.0, np.float32))
+    if sweep.zoned and sweep.origin:  # zones count over the whole path
+        stretch = stretch_of(sweep, ground, tracks, cast(0, np.float64), -1.0 * sweep.origin)
+        for i in range(sweep.origin):
+            back = cast(sweep.origin - i, np.float32)
+            zone = zone_along(ground, stretch, back, height_along(ground, stretch, back))
+            tally = cross(tally, zone, 1.0 if i else 0.5)
     for start in range(0, last + 1, STRETCH_STEPS):
         stretch = stretch_of(sweep, ground, tracks, cast(start, np.float64), float(STRETCH_STEPS))
         stop = min(start + STRETCH_STEPS, last + 1)
@@ -48,12 +54,12 @@ def trace(
             set_row(heights, i, height_along(ground, stretch, cast(i - start, np.float32)))
         for i in range(start, stop if sweep.zoned else start):
             zone = zone_along(ground, stretch, cast(i - start, np.float32), row(heights, i))
-            tally = cross(tally, zone, 1.0 if i else 0.5)
+            tally = cross(tally, zone, 1.0 if i + sweep.origin else 0.5)
             if i >= first:
                 for k in range(len(tally)):
                     set_row(fan.totals, i * TOTALS + 2 + k, tally[k])
         for i in range(start, stop if sweep.cluttered else start):
-            clutter = clutter_along(ground, stretch, cast(i - start, np.float32))
+            clutter = clutter_along(sweep, ground, stretch, cast(i - start, np.float32))
             counts = i * sweep.step_km >= BARE_END_KM
             set_row(fan.clothed.height_m, i, row(heights, i) + where(counts, clutter, 0.0))
 

@@ -4,25 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quietzone.kernels.grids import Grid, Ground
+from quietzone.kernels.grids import ALONG_PATH_M, Clutter, Grid, Ground
 from quietzone.kernels.jit import inline, step
 from quietzone.kernels.lanes import Real, cast
+from quietzone.kernels.memory import pick
 from quietzone.kernels.sampling import Place, height_at, nearest_at, place_on, zone_of
 from quietzone.kernels.tracks import position
 
 
 class Sweep(NamedTuple):
-    """The constants of one tile's sweep. Ranges called "steps" count profile steps."""
+    """The constants of one tile's sweep. Ranges called "steps" count profile steps.
+
+    They count from the site or, under the height-gain model, from the sample that it moves to.
+    """
 
     step_km: float
-    track_steps: float  # where the tracks end
+    track_km: float  # where the tracks end
+    origin: int  # how many steps the site moves
     own_samples: int  # samples that a pixel takes on its own geodesic instead of the ray
     tx_height_m: float
-    rx_height_m: float
+    rx_height_m: float  # after that move
+    rx_terminal_db: float
+    clutter: Clutter
     bulge: float  # 500/ae
     hull_bulge_m: float  # the larger of the two bulges, per step squared
     zoned: bool  # False where all is inland
-    cluttered: bool
+    cluttered: bool  # along the path
+    sheltered: bool  # some clutter stands above the transmitter
 
 
 class Curve(NamedTuple):
@@ -36,7 +44,7 @@ class Curve(NamedTuple):
 class Stretch(NamedTuple):
     height: Curve
     shore: Curve
-    clutter: Curve
+    cover: Curve
 
 
 @inline
@@ -67,7 +75,7 @@ def _curve(grid: Grid, a: Real, b: Real, c: Real, steps: float) -> Curve:
 
 @inline
 def position_at(sweep: Sweep, tracks: np.ndarray, steps: Real) -> tuple[Real, Real]:
-    return position(tracks, steps * (2.0 / sweep.track_steps) - 1.0)
+    return position(tracks, (steps + sweep.origin) * (2.0 * sweep.step_km / sweep.track_km) - 1.0)
 
 
 @step
@@ -78,12 +86,12 @@ def stretch_of(
     a = position_at(sweep, tracks, start)
     b = position_at(sweep, tracks, start + 0.5 * steps)
     c = position_at(sweep, tracks, start + steps)
-    height = shore = clutter = _curve(ground.height_m, a, b, c, abs(steps))
+    height = shore = cover = _curve(ground.height_m, a, b, c, abs(steps))
     if sweep.zoned:
         shore = _curve(ground.shore, a, b, c, abs(steps))
-    if sweep.cluttered:
-        clutter = _curve(ground.clutter_m, a, b, c, abs(steps))
-    return Stretch(height, shore, clutter)
+    if sweep.cluttered or sweep.sheltered:
+        cover = _curve(ground.cover, a, b, c, abs(steps))
+    return Stretch(height, shore, cover)
 
 
 @inline
@@ -105,5 +113,10 @@ def zone_along(ground: Ground, stretch: Stretch, steps: Real, height_m: Real) ->
 
 
 @inline
-def clutter_along(ground: Ground, stretch: Stretch, steps: Real) -> Real:
-    return nearest_at(ground.clutter_m, _place(stretch.clutter, steps))
+def cover_along(ground: Ground, stretch: Stretch, steps: Real) -> Real:
+    return nearest_at(ground.cover, _place(stretch.cover, steps))
+
+
+@inline
+def clutter_along(sweep: Sweep, ground: Ground, stretch: Stretch, steps: Real) -> Real:
+    return pick(sweep.clutter.table, cover_along(ground, stretch, steps), ALONG_PATH_M)

@@ -4,13 +4,21 @@ import math
 
 import numpy as np
 
-from quietzone.kernels.grids import FAR_FROM_SEA, Grid, Ground
+from quietzone.kernels.grids import (
+    ALONG_PATH_M,
+    FAR_FROM_SEA,
+    TERMINAL_KM,
+    TERMINAL_M,
+    Clutter,
+    Ground,
+)
 from quietzone.kernels.jit import inline, kernel
 from quietzone.kernels.lanes import WIDTH, Real, cast, lane, maximum, where
 from quietzone.kernels.memory import row, set_row
 from quietzone.kernels.p452.blend import losses_at, mechanisms_of
 from quietzone.kernels.p452.horizons import BETA_BULGE
 from quietzone.kernels.p452.radio import Radio
+from quietzone.kernels.p452.terminal import Terminal, height_gain_db
 from quietzone.kernels.sweep.batches import Batches
 from quietzone.kernels.sweep.hull import Hull
 from quietzone.kernels.sweep.paths import SHORTEST_STEPS, Hulls, batch_geometry, span_of
@@ -19,50 +27,64 @@ from quietzone.kernels.sweep.stretch import Sweep
 from quietzone.kernels.tracks import TERMS
 
 
-def _is_everywhere(grid: Grid, value: int) -> bool:
-    return grid.values.size == 4 and bool((grid.values == value).all())
-
-
-def sweep_losses(
+def make_sweep(
     radio: Radio,
     ground: Ground,
-    tracks: np.ndarray,
-    batches: Batches,
-    percents: np.ndarray,
+    clutter: Clutter,
     *,
     track_km: float,
     step_km: float,
     own_samples: int,
     antennas_m: tuple[float, float],
+) -> Sweep:
+    bulge, (tx_height_m, rx_height_m) = 500 / radio.radius_km, map(float, antennas_m)
+    shore = ground.shore.values
+    return Sweep(
+        step_km=float(step_km),
+        track_km=float(track_km),
+        origin=math.ceil(clutter.rx_km / step_km - 1e-9) if rx_height_m < clutter.rx_m else 0,
+        own_samples=own_samples + math.ceil(clutter.table[:, TERMINAL_KM].max() / step_km),
+        tx_height_m=tx_height_m,
+        rx_height_m=max(rx_height_m, clutter.rx_m),
+        rx_terminal_db=_terminal_db(radio, Terminal(rx_height_m, clutter.rx_m, clutter.rx_km)),
+        clutter=clutter,
+        bulge=bulge,
+        hull_bulge_m=max(bulge, BETA_BULGE) * step_km**2,
+        zoned=shore.size > 4 or bool((shore != FAR_FROM_SEA).any()),
+        cluttered=bool(clutter.table[:, ALONG_PATH_M].any()),
+        sheltered=bool(clutter.table[:, TERMINAL_M].max() > tx_height_m),
+    )
+
+
+def sweep_losses(
+    radio: Radio,
+    sweep: Sweep,
+    ground: Ground,
+    tracks: np.ndarray,
+    batches: Batches,
+    percents: np.ndarray,
 ) -> np.ndarray:
     """Returns (plane, slot of the batches): a loss for each percentage, then θt and θr.
 
-    tracks[r + 1] belongs to ray r; there is a spare on each side. All end at `track_km`.
-    Losses are NaN where the terrain is unknown or the path is too short to sweep.
+    tracks[r + 1] belongs to ray r; there is a spare on each side. Losses are NaN where the
+    terrain is unknown or the path is too short to sweep.
     """
-    bulge, cluttered = 500 / radio.radius_km, not _is_everywhere(ground.clutter_m, 0)
-    sweep = Sweep(
-        step_km=float(step_km),
-        track_steps=track_km / step_km,
-        own_samples=own_samples,
-        tx_height_m=float(antennas_m[0]),
-        rx_height_m=float(antennas_m[1]),
-        bulge=bulge,
-        hull_bulge_m=max(bulge, BETA_BULGE) * step_km**2,
-        zoned=not _is_everywhere(ground.shore, FAR_FROM_SEA),
-        cluttered=cluttered,
-    )
-    samples = math.ceil(sweep.track_steps) + 1
-    points = np.empty((3 * (own_samples + 2 * samples + WIDTH), WIDTH), np.float32)
+    samples = math.ceil(sweep.track_km / sweep.step_km) + 1
+    points = np.empty((3 * (sweep.own_samples + 2 * samples + WIDTH), WIDTH), np.float32)
     out = np.empty((len(percents) + 2, *batches.pixel.shape), np.float32)
-    fan, lanes = empty_fan(samples, cluttered), np.empty((2 * TERMS, WIDTH))
+    fan, lanes = empty_fan(samples, sweep.cluttered), np.empty((2 * TERMS, WIDTH))
     _sweep(radio, sweep, ground, tracks, batches, percents, fan, lanes, points, out)
     return out.reshape(len(out), -1)
 
 
+@kernel
+def _terminal_db(radio: Radio, terminal: Terminal) -> float:
+    return height_gain_db(radio.frequency_ghz, terminal)
+
+
 @inline
 def _steps(sweep: Sweep, batches: Batches, batch: int) -> Real:
-    return maximum(row(batches.range_km, batch) / sweep.step_km, SHORTEST_STEPS)
+    return maximum(row(batches.range_km, batch) / sweep.step_km - sweep.origin, SHORTEST_STEPS)
 
 
 @inline
@@ -121,13 +143,12 @@ def _sweep(
             for batch in range(batches.first[ray], batches.first[ray + 1]):
                 _own_tracks(tracks, ray, cast(row(batches.aside, batch), np.float64), lanes)
                 steps = _steps(sweep, batches, batch)
-                path, hulls = batch_geometry(
-                    sweep, ground, lanes, steps, fan, ray - start, hulls, points
+                path, sound, hulls = batch_geometry(
+                    radio, sweep, ground, lanes, steps, fan, ray - start, hulls, points
                 )
-                sound = (path.latitude_deg <= 90.0) & (steps > SHORTEST_STEPS)
                 parts = mechanisms_of(radio, path)
                 for k in range(len(percents)):
-                    loss_db = losses_at(parts, percents[k], radio.worst_month).loss_db
+                    loss_db = losses_at(radio, parts, percents[k]).loss_db
                     set_row(out, k * total + batch, where(sound, loss_db, math.nan))
                 set_row(out, (planes - 2) * total + batch, path.shape.tx_angle_mrad)
                 set_row(out, (planes - 1) * total + batch, path.shape.rx_angle_mrad)

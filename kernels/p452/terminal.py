@@ -1,0 +1,31 @@
+"""The height-gain model of clutter at an antenna (§4.5 up to edition 17).
+
+An antenna below its clutter is replaced by one on top of the clutter, at the first sample that
+is at least the clutter's range away, and a loss is added for the difference.
+"""
+
+from typing import NamedTuple
+
+from quietzone.kernels.jit import inline
+from quietzone.kernels.lanes import Mask, Real, where
+from quietzone.kernels.maths import exp, falling_step
+
+
+class Terminal(NamedTuple):
+    height_m: Real  # the antenna, above ground
+    clutter_m: Real  # ha
+    clutter_km: Real  # dk
+
+
+@inline
+def moves(terminal: Terminal) -> Mask:
+    """With a range of 0, the antenna is only raised, and the loss is left to another model."""
+    return (terminal.height_m < terminal.clutter_m) & (terminal.clutter_km > 0.0)
+
+
+@inline
+def height_gain_db(frequency_ghz: float, terminal: Terminal) -> Real:
+    """Ah (edition 17's equation 57)."""
+    ffc = 0.25 + 0.75 * falling_step(7.5 * (0.5 - frequency_ghz))
+    depth = 2.0 * falling_step(6.0 * (terminal.height_m / terminal.clutter_m - 0.625))
+    return where(moves(terminal), 10.25 * ffc * exp(-terminal.clutter_km) * depth - 0.33, 0.0)
