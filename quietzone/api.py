@@ -19,9 +19,9 @@ def loss_map(
     """
     from quietzone.flows.in_process import compute_map
     from quietzone.flows.plan import MapPlan
-    from quietzone.study.load import load_study
+    from quietzone.formats.site_list import read_study
 
-    return compute_map(MapPlan(load_study(study, terrain)))
+    return compute_map(MapPlan(read_study(study, terrain)))
 
 
 def open_run(run: str, store: str | os.PathLike[str] | None = None) -> xr.Dataset:

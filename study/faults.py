@@ -1,6 +1,6 @@
 """pydantic's findings about a study, reworded for the person who wrote the file."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, get_args
 
@@ -13,8 +13,8 @@ _MAX_FAULTS = 20
 _Location = tuple[int | str, ...]
 
 
-def describe(error: ValidationError, content: Mapping[str, Any]) -> str:
-    """All the faults in a study's `content` as one message."""
+def describe(error: ValidationError, content: Mapping[str, Any], sites: Sequence[str] = ()) -> str:
+    """All the faults in a study's `content` as one message. `sites` says where each came from."""
     faults = error.errors()
     lines = []
     # A misspelt key is one fault, not an unknown key and a missing one.
@@ -27,6 +27,8 @@ def describe(error: ValidationError, content: Mapping[str, Any]) -> str:
         location = fault["loc"]
         if fault["type"] != "missing" or location not in explained:
             key = _key(location, content)
+            if sites and location[:1] == ("sites",) and len(location) > 1:
+                key = key.replace(f"sites[{location[1]}]", sites[int(location[1])], 1)
             lines.append(f"{key}: {_reason(fault)}" if key else _reason(fault))
     if len(lines) == 1:
         return lines[0]
@@ -47,6 +49,10 @@ def _reason(fault: Mapping[str, Any]) -> str:
             return f"{shown(fault['input'])} is not known: it must be {fault['ctx']['expected']}"
         case "bool_type":
             return f"{shown(fault['input'])} must be true or false, without quotes"
+        case "tuple_type" if table:
+            return "must be a list of tables, as in [{ key = 1 }, { key = 2 }]"
+        case "model_type" if len(table) > 1:
+            return "must be a table of keys, as in { key = 1 }"
         case "tuple_type":
             return f"start each entry with [[{key}]], in double brackets"
         case "model_type":

@@ -59,7 +59,7 @@ def resolve_sources(value: object, folder: Path) -> Literal["flat"] | tuple[Path
     if not items:
         raise InputError('the list is empty: give terrain files or folders, or "flat"')
     if all(str(item).lower() != "flat" for item in items):
-        return tuple(_resolve(item, folder) for item in items)
+        return tuple(resolve_path(item, folder) for item in items)
     if len(items) > 1:
         raise InputError('"flat" cannot be combined with other sources')
     return "flat"
@@ -74,7 +74,7 @@ def _has_control_character(text: str) -> bool:
     return any(unicodedata.category(character) == "Cc" for character in text)
 
 
-def _resolve(value: object, folder: Path) -> Path:
+def resolve_path(value: object, folder: Path) -> Path:
     text = os.fspath(value) if isinstance(value, os.PathLike) else value
     if not isinstance(text, str) or not text.strip():
         raise InputError(f"{shown(value)} is not a path")
@@ -101,8 +101,8 @@ def _folder(info: ValidationInfo) -> Path:
     return (info.context or {}).get("folder", Path())
 
 
-def _path(value: object, info: ValidationInfo) -> Path:
-    return _resolve(value, _folder(info))
+def local_path(value: object, info: ValidationInfo) -> Path:
+    return resolve_path(value, _folder(info))
 
 
 def _sources(value: object, info: ValidationInfo) -> object:
@@ -110,7 +110,7 @@ def _sources(value: object, info: ValidationInfo) -> object:
 
 
 def _land_sea(value: object, info: ValidationInfo) -> object:
-    return "inland" if str(value).lower() == "inland" else _path(value, info)
+    return "inland" if str(value).lower() == "inland" else local_path(value, info)
 
 
 def _name(value: object) -> str:
@@ -145,11 +145,9 @@ def _bounds(value: object) -> Bounds:
     return west, south, east, north
 
 
-def _limit(value: object) -> Level:
-    limit = parse_level(value)
-    if limit.dbw > 0:
-        raise InputError(f'"{limit}" is above 1 W at the receiver. Is a minus sign missing?')
-    return limit
+def spelt_plainly(value: object) -> object:
+    """A name in lower case and without marks, so that "F.699" is "f699"."""
+    return re.sub(r"[-_. ]", "", value.lower()) if isinstance(value, str) else value
 
 
 def _as_text(parse: Callable[[object], object]) -> Any:
@@ -160,7 +158,7 @@ _DUMP_AS_TEXT = PlainSerializer(str, return_type=str)
 _NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 
 Name = Annotated[str, BeforeValidator(_name)]
-LocalPath = Annotated[Path, BeforeValidator(_path)]
+LocalPath = Annotated[Path, BeforeValidator(local_path)]
 Sources = Annotated[
     Literal["flat"] | tuple[Path, ...],
     BeforeValidator(_sources, json_schema_input_type=str | list[str]),
@@ -174,6 +172,6 @@ RadiusKm = Annotated[float, BeforeValidator(_radius_km)]
 Box = Annotated[Bounds, BeforeValidator(_bounds)]
 CrsName = Annotated[str, BeforeValidator(parse_crs)]
 PixelSize = Annotated[Resolution, _as_text(parse_resolution), _DUMP_AS_TEXT]
-Limit = Annotated[Level, _as_text(_limit), _DUMP_AS_TEXT]
 Eirp = Annotated[Level, _as_text(parse_level), _DUMP_AS_TEXT]
 ANY_CASE = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+ANY_SPELLING = BeforeValidator(spelt_plainly)

@@ -1,18 +1,36 @@
 """The study file's tables and keys."""
 
 from collections import Counter
-from typing import Self
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from quietzone.study import fields
+from quietzone.study.budget import Victim
 from quietzone.study.crs import WGS84, Bounds, crs_misfit, crs_unit, looks_swapped
 from quietzone.study.errors import InputError
+from quietzone.study.inputs import Inputs
 from quietzone.study.propagation import Propagation
+from quietzone.study.site import Site
 from quietzone.study.table import Table
 from quietzone.study.text import shown
+from quietzone.study.transmitter import Transmitter
 
 MAX_ENTRIES = 1000
+
+LevelLayer = Literal["received_dbm", "flux_dbw_m2", "field_dbuv_m"]
+Layer = Literal["max_eirp_dbm", "channel", "zone", "criterion", LevelLayer]
+LEVEL_LAYERS = get_args(LevelLayer)
+"""The layers around a transmitter, whose pixels are receivers."""
+_LAYER_NEEDS = {"channel": "mask", "zone": "antenna"} | dict.fromkeys(LEVEL_LAYERS, "lon")
+_ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 
 
 class Terrain(Table):
@@ -66,31 +84,6 @@ class Area(Table):
         return self
 
 
-class Site(Table):
-    """A receiver to protect."""
-
-    name: fields.Name = Field(description="The site's name in results.")
-    lon: fields.Longitude = Field(description="WGS84 longitude: decimal degrees east, or DMS text.")
-    lat: fields.Latitude = Field(description="WGS84 latitude: decimal degrees north, or DMS text.")
-    height_m: fields.HeightM = Field(description="The antenna's height above the ground.")
-    gain_dbi: fields.GainDbi = Field(
-        default=0.0, description="The antenna's gain toward the transmitters."
-    )
-    limit: fields.Limit = Field(
-        description='The most interference allowed, with unit and bandwidth: "-205 dBW/10MHz".'
-    )
-
-
-class Transmitter(Table):
-    """A kind of transmitter, tried at every pixel."""
-
-    name: fields.Name = Field(description="The transmitter's name in results.")
-    height_m: fields.HeightM = Field(description="The antenna's height above the ground.")
-    eirp: fields.Eirp = Field(
-        description='The EIRP toward the site, with unit and bandwidth: "-41 dBW/10MHz".'
-    )
-
-
 class Study(Table):
     """Everything that decides a run's results."""
 
@@ -100,6 +93,22 @@ class Study(Table):
     propagation: Propagation = Field(description="The propagation model and its inputs.")
     sites: tuple[Site, ...] = Field(description="The receivers to protect.")
     transmitters: tuple[Transmitter, ...] = Field(description="The transmitters to try.")
+    layers: Annotated[tuple[Layer, ...], _ONE_OR_MORE] = Field(
+        default=(), description="The layers wanted beside loss_db, margin_db and excluded."
+    )
+    presets: None = Field(
+        default=None, exclude=True, description="A folder of site presets, read on loading."
+    )
+    _inputs: Inputs = PrivateAttr(default_factory=Inputs)
+
+    @property
+    def inputs(self) -> Inputs:
+        """The presets, antenna files and lists whose values it holds."""
+        return self._inputs
+
+    @property
+    def level_layers(self) -> list[str]:
+        return [name for name in LEVEL_LAYERS if name in self.layers]
 
     @field_validator("sites", "transmitters")
     @classmethod
@@ -110,6 +119,28 @@ class Study(Table):
         if count > 1:
             raise InputError(f"{count} entries are named {shown(name)}: each needs its own name")
         return entries
+
+    @model_validator(mode="after")
+    def _check_budgets(self, info: ValidationInfo) -> Self:
+        self._inputs = (info.context or {}).get("inputs", self._inputs)
+        try:
+            for frequency_ghz in self.propagation.frequency_ghz:
+                for index, site in enumerate(self.sites):
+                    key = self.site_key(index)
+                    Victim(site, frequency_ghz)
+                for index, transmitter in enumerate(self.transmitters):
+                    key = f"transmitters[{index}] ({shown(transmitter.name)})"
+                    self._check_transmitter(transmitter, frequency_ghz)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+        return self
+
+    def _check_transmitter(self, transmitter: Transmitter, frequency_ghz: float) -> None:
+        if transmitter.antenna:
+            transmitter.antenna.peak_dbi(frequency_ghz)
+        for layer in self.layers:
+            if (key := _LAYER_NEEDS.get(layer)) and getattr(transmitter, key) is None:
+                raise InputError(f"the layer {layer} needs {key} on every transmitter")
 
     @model_validator(mode="after")
     def _check_places(self) -> Self:

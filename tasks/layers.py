@@ -70,7 +70,11 @@ def tile_layers(
     loss_db, margin_db = np.empty((2, *map(len, recipe.labels.values()), *tile.shape), np.float32)
     for case, link in recipe.link_of.items():
         loss_db[case] = losses(link)
-        required_db = required_loss_db(study.sites[case[0]], study.transmitters[case[1]])
+        required_db = required_loss_db(
+            study.sites[case[0]],
+            study.transmitters[case[1]],
+            study.propagation.frequency_ghz[case[2]],
+        )
         # Rounding the requirement up keeps the margin on the same steps as the loss.
         steps = np.ceil(required_db * layout.STEPS_PER_DB - 1e-6)
         np.subtract(loss_db[case], np.float32(steps / layout.STEPS_PER_DB), out=margin_db[case])

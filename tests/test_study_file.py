@@ -46,7 +46,7 @@ def refusal(study):
 )
 def test_reference_studies_load(shared, name, loss_db):
     study = load_study(shared / f"studies/{name}.toml")
-    assert required_loss_db(study.sites[0], study.transmitters[0]) == pytest.approx(loss_db)
+    assert required_loss_db(study.sites[0], study.transmitters[0], 2.7) == pytest.approx(loss_db)
     assert load_study(json.loads(study.model_dump_json())) == study
 
 
@@ -54,7 +54,7 @@ def test_a_study_survives_dumping_and_pickling():
     study = load_study(changed(name="<b>../x", sites__gain_dbi=3))
     assert study.name == "<b>../x"
     assert study.propagation.frequency_ghz == (2.695,)
-    assert required_loss_db(study.sites[0], study.transmitters[0]) == pytest.approx(167)
+    assert required_loss_db(study.sites[0], study.transmitters[0], 2.7) == pytest.approx(167)
     dump = study.model_dump(mode="json")
     assert (dump["sites"][0]["limit"], dump["area"]["resolution"]) == ("-205 dBW/10MHz", "100 m")
     assert load_study(dump) == load_study(study) == pickle.loads(pickle.dumps(study)) == study

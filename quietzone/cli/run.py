@@ -16,9 +16,9 @@ def run(
     from quietzone.catalog.store import Store
     from quietzone.cli.progress import ProgressBar
     from quietzone.flows.run import run_study
-    from quietzone.study.load import load_study
+    from quietzone.formats.site_list import read_study
 
-    loaded = load_study(study, options.terrain_override(terrain))
+    loaded = read_study(study, options.terrain_override(terrain))
     with ProgressBar() as progress:
         finished = run_study(
             loaded, Store.at(store), workers=workers, scheduler=scheduler, progress=progress

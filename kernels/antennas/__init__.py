@@ -1,0 +1,1 @@
+"""Antenna patterns, in plain NumPy. Angles are in degrees."""

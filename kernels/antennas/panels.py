@@ -1,0 +1,56 @@
+"""Patterns with an azimuth and an elevation of their own: attenuation in dB below the peak."""
+
+import math
+
+import numpy as np
+
+# F.1336's factors for typical antennas.
+_KP, _KH, _KV = 0.7, 0.8, 0.7
+
+
+def f1336(
+    azimuth_deg: np.ndarray,
+    elevation_deg: np.ndarray,
+    width_deg: float,
+    height_deg: float,
+    electrical_tilt_deg: float,
+) -> np.ndarray:
+    """ITU-R F.1336-5 §3.1.1: a sector's peak side lobes. Width and height are 3 dB beamwidths."""
+    back_db = -12 + 10 * math.log10(1 + 8 * _KP) - 15 * math.log10(180 / height_deg)
+
+    def across(x: np.ndarray) -> np.ndarray:
+        far = -12 * x ** (2 - _KH) - 3 * (1 - 0.5**-_KH)
+        return np.maximum(np.where(x <= 0.5, -12 * x**2, far), back_db)
+
+    raised_deg = elevation_deg + electrical_tilt_deg
+    x = np.abs(90 * raised_deg / (90 + np.sign(raised_deg) * electrical_tilt_deg)) / height_deg
+    x = np.maximum(x, 1e-12)
+    up_db = np.where(x < math.sqrt(1 - 0.36 * _KV), -12 * x**2, -12 + 10 * np.log10(x**-1.5 + _KV))
+    if height_deg < 22.5:
+        # Straight in log x, from the value at x = 4 to the back lobe at the zenith.
+        knee_db = -12 + 10 * math.log10(4**-1.5 + _KV)
+        slope = (knee_db - back_db) / math.log10(22.5 / height_deg)
+        up_db = np.where(x < 4, up_db, knee_db - slope * np.log10(x / 4))
+    across_db, behind_db = (
+        across(np.abs(azimuth_deg) / width_deg),
+        across(np.array(180 / width_deg)),
+    )
+    return -across_db - (1 - across_db / behind_db) * up_db
+
+
+def two_cuts(
+    azimuth_deg: np.ndarray, elevation_deg: np.ndarray, across_db: np.ndarray, down_db: np.ndarray
+) -> np.ndarray:
+    """Between a horizontal and a vertical cut, each evenly spaced round the circle from ahead.
+
+    The vertical cut's front and back halves are blended by azimuth, so that the front-to-back
+    ratio, which both cuts hold, counts once.
+    """
+
+    def cut(values: np.ndarray, angle_deg: np.ndarray | float) -> np.ndarray:
+        return np.interp(angle_deg, np.arange(len(values)) * 360 / len(values), values, period=360)
+
+    behind = np.abs(azimuth_deg) / 180
+    front_db = cut(down_db, -elevation_deg) - cut(across_db, 0)
+    back_db = cut(down_db, 180 + elevation_deg) - cut(across_db, 180)
+    return np.maximum(cut(across_db, azimuth_deg) + (1 - behind) * front_db + behind * back_db, 0)
