@@ -16,6 +16,7 @@ from quietzone.study.pixels import Tile
 from quietzone.study.region import inside
 from quietzone.tasks.layers import tile_layers
 from quietzone.tasks.loss import tile_losses
+from quietzone.tasks.summary import range_reached, range_warnings
 
 MOST_VALUES = 1_000_000_000  # of one layer: about 9 GB for all of them
 
@@ -33,15 +34,17 @@ def compute_map(plan: MapPlan) -> xr.Dataset:
         for name, array in arrays.items():
             array[..., tile.rows, tile.cols] = layers[name].outside
 
-    def fill(tile: Tile) -> None:
+    def fill(tile: Tile) -> set[str]:
         wanted = inside(grid, tile, region.cover(tile))
         losses = cache(lambda link: tile_losses(plan.links[link], ground, grid, tile, wanted))
-        for name, values in tile_layers(plan.recipe, tile, losses).items():
+        made = tile_layers(plan.recipe, tile, wanted, losses)
+        for name, values in made.items():
             arrays[name][..., tile.rows, tile.cols] = values
+        return range_reached(plan.recipe, tile, made)
 
     order = [tile for _, tile in plan.longest_first([(0, tile) for tile in region.tiles])]
     with ThreadPoolExecutor(core_count()) as pool:
-        list(pool.map(fill, order))
-    for warning in plan.warnings + report["warnings"]:
+        reached = set().union(*pool.map(fill, order))
+    for warning in plan.warnings + report["warnings"] + range_warnings(sorted(reached)):
         warnings.warn(warning, stacklevel=3)
     return in_memory(plan.recipe.variables(), arrays, plan.recipe.attrs)

@@ -38,7 +38,7 @@ class MapJob:
         return [self.stage_terrain, self.compute_losses, self.make_layers, self.publish]
 
     def _missing_tiles(self) -> list[tuple[int, Tile]]:
-        work = [(link, tile) for link in range(len(self._grids)) for tile in self.plan.region.tiles]
+        work = self.plan.work
         with ThreadPoolExecutor(8) as pool:
             done = pool.map(lambda each: self._grids[each[0]].has(grid_index(each[1])), work)
         return self.plan.longest_first([w for w, has in zip(work, done, strict=True) if not has])
@@ -54,7 +54,7 @@ class MapJob:
         plan, tasks = self.plan, {}
         for link in dict.fromkeys(link for link, _ in self._missing):
             attrs = {"link": plan.links[link].identity()}
-            create_group(self.store, plan.grid_keys[link], plan.grid_variables(), attrs)
+            create_group(self.store, plan.grid_keys[link], plan.grid_variables(link), attrs)
             tasks[link] = LossTask(plan.links[link], plan.grid, plan.terrain_key, self._grids[link])
         calls = [(tasks[link], tile, plan.region.cover(tile)) for link, tile in self._missing]
         if calls:
@@ -74,9 +74,10 @@ class MapJob:
                 return
             task = LayersTask(plan.recipe, self._grids, targets)
             size = max(PLANES_PER_TASK // len(plan.recipe.cases()), 1)
+            covered = [(tile, plan.region.cover(tile)) for tile in tiles]
             calls: list[tuple[Any, ...]] = [
                 (write_outside, targets, sorted(set(plan.grid.tiles()) - set(tiles))),
-                *((task, tiles[i : i + size]) for i in range(0, len(tiles), size)),
+                *((task, covered[i : i + size]) for i in range(0, len(tiles), size)),
             ]
             parts: list[summary.TileSummary] = []
             for batch in filter(None, self.cluster.run(calls)):
@@ -95,31 +96,31 @@ class MapJob:
             )
 
     def _draw(self, parts: list[summary.TileSummary]) -> None:
-        from quietzone.formats.picture import margin_map_png
+        from quietzone.formats.picture import map_png
 
         grid = self.plan.grid
-        preview, stride = summary.preview(grid, parts), summary.preview_stride(grid)
-        picture = margin_map_png(self.plan.study, grid, preview, stride)
+        previews, stride = summary.previews(grid, parts), summary.preview_stride(grid)
+        picture = map_png(self.plan.study, grid, previews, stride)
         self.store.write(keys.beside(self.plan.layers_key, ".png"), picture)
 
     def _edge_warnings(self) -> list[str]:
         radius_km = self.plan.study.area.radius_km
         reach_km = max((c["furthest"] or {}).get("distance_km", 0) for c in self._summary["cases"])
-        if radius_km and reach_km > 0.98 * radius_km:
-            return ["The exclusion zone reaches the edge of the area, and may go on beyond it."]
-        return []
+        edge = ["The exclusion zone reaches the edge of the area, and may go on beyond it."]
+        at_edge = radius_km and reach_km > 0.98 * radius_km
+        return (edge if at_edge else []) + summary.range_warnings(self._summary["range_reached"])
 
     def publish(self) -> runs.Run:
         plan, report = self.plan, dict(self._terrain_report)
         facts = {
             "kind": "map",
             "study": plan.study.model_dump(mode="json"),
-            "inputs": plan.terrain.inputs(),
+            "inputs": plan.study.inputs.beside(plan.terrain.inputs()),
             "warnings": plan.warnings + report.pop("warnings") + self._edge_warnings(),
             "terrain": report | {"spacing_m": plan.terrain.spacing_m},
             "links": [link.identity() for link in plan.links],
             "tiles_computed": len(self._missing),
-            "tiles_reused": len(plan.links) * len(plan.region.tiles) - len(self._missing),
+            "tiles_reused": len(plan.work) - len(self._missing),
             "summary": self._summary,
             "seconds": self.progress.seconds,
             "versions": {name: version(name) for name in _LIBRARIES}

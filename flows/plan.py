@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +15,16 @@ from quietzone.catalog.arrays import Array, Variable
 from quietzone.catalog.store import Store
 from quietzone.formats.terrain import plan_terrain
 from quietzone.kernels.version import source_digest
+from quietzone.study.budget import Receiver, Victim
 from quietzone.study.errors import InputError
-from quietzone.study.model import Study
+from quietzone.study.model import Study, carrier_warnings
 from quietzone.study.pixels import Tile
+from quietzone.study.propagation import Propagation
 from quietzone.study.region import make_region
+from quietzone.study.site import Site
+from quietzone.study.transmitter import Transmitter
+from quietzone.tasks import reach
+from quietzone.tasks.cases import Case
 from quietzone.tasks.geodesy import bearing_and_range
 from quietzone.tasks.layers import Recipe
 from quietzone.tasks.link import Link, make_link, refractivity_of
@@ -51,27 +57,58 @@ class MapPlan:
             polygon = read_polygon(study.area.polygon)
         self.region = make_region(study, polygon)
         self.grid = self.region.grid
-        places = dict.fromkeys((site.lon, site.lat) for site in study.sites)
-        self._footprints = {place: self.region.footprint(*place) for place in places}
+        places = [place for site in study.sites for place in site.places]
+        if study.level_layers:
+            places += [each.place for each in study.transmitters if each.place]
+        self._footprints = {place: self.region.footprint(*place) for place in dict.fromkeys(places)}
         footprint = shapely.union_all(list(self._footprints.values()))
         self.terrain = plan_terrain(study.terrain.sources, study.terrain.land_sea, footprint)
 
-        refractivity, self.warnings = refractivity_of(propagation)
-        links: dict[Link, int] = {}
-        link_of = {}
-        for case in itertools.product(*(enumerate(each) for each in cases)):
-            (s, site), (t, transmitter), (f, frequency_ghz) = case
-            link = make_link(
-                propagation,
-                refractivity,
-                self.terrain.spacing_m,
-                (site.lon, site.lat, site.height_m),
-                transmitter.height_m,
-                frequency_ghz,
+        self._link_numbers: dict[Link, int] = {}
+        self._climate = cache(refractivity_of)
+        self.warnings = carrier_warnings(study)
+        case_of = {
+            (s, t, f): self._case(site, transmitter, frequency_ghz)
+            for (s, site), (t, transmitter), (f, frequency_ghz) in itertools.product(
+                *(enumerate(each) for each in cases)
             )
-            link_of[s, t, f] = links.setdefault(link, len(links))
-        self.links = list(links)
-        self.recipe = Recipe(study, self.grid, link_of)
+        }
+        self.links = list(self._link_numbers)
+        self.recipe = Recipe(study, self.grid, case_of)
+
+    def _case(self, site: Site, transmitter: Transmitter, frequency_ghz: float) -> Case:
+        victim, propagation = Victim(site, frequency_ghz), self.study.propagation
+        climate, warnings = self._climate(site.with_climate(propagation))
+        self.warnings += [warning for warning in warnings if warning not in self.warnings]
+
+        def number(model: Propagation, centre: Receiver, pixel_m: float, angles: bool) -> int:
+            spacing_m = self.terrain.spacing_m
+            link = make_link(model, climate, spacing_m, centre, pixel_m, frequency_ghz, angles)
+            return self._link_numbers.setdefault(link, len(self._link_numbers))
+
+        angles = victim.needs_elevation or transmitter.needs_elevation
+        links = {r: number(propagation, r, transmitter.height_m, angles) for r in victim.receivers}
+        level_link = None
+        if self.study.level_layers and transmitter.place:
+            # The pixels are receivers here, so the path is taken from its other end.
+            ends = {"tx_clutter": propagation.rx_clutter, "rx_clutter": propagation.tx_clutter}
+            centre = Receiver(*transmitter.place, transmitter.height_m)
+            swapped = propagation.model_copy(update=ends)
+            level_link = number(swapped, centre, site.height_m, transmitter.needs_elevation)
+        return Case(victim, transmitter, links, level_link)
+
+    @cached_property
+    def work(self) -> list[tuple[int, Tile]]:
+        """Each (link, tile) that the layers need: not those out of a site's range or sector."""
+        tiles = self.region.tiles
+        discs = reach.discs(self.grid, tiles)
+        needed = np.zeros((len(self.links), len(tiles)), bool)
+        for case in self.recipe.case_of.values():
+            for receiver, link in case.links.items():
+                needed[link] |= reach.may_count(case.victim, receiver, discs)
+            if case.level_link is not None:
+                needed[case.level_link] = True
+        return [(int(link), tiles[tile]) for link, tile in np.argwhere(needed)]
 
     @cached_property
     def terrain_key(self) -> str:
@@ -89,14 +126,20 @@ class MapPlan:
         facts = self.study.model_dump(mode="json", exclude={"terrain", "area"})
         return keys.layers(self.grid_keys, facts)
 
-    def grid_variables(self) -> dict[str, Variable]:
-        axes = {"time_percent": self.study.propagation.time_percent}
-        loss = layout.decibels(self.grid, axes, "basic transmission loss", stacked=True)
+    def grid_variables(self, link: int) -> dict[str, Variable]:
+        percents, long_name = self.study.propagation.time_percent, "basic transmission loss"
+        axes: layout.Axes = {"time_percent": percents}
+        if self.links[link].angles:
+            axes = {"plane": [*(f"{p:g} %" for p in percents), "theta_t_mrad", "theta_r_mrad"]}
+            long_name += ", then the horizons' elevations"
+        loss = layout.decibels(self.grid, axes, long_name, stacked=True)
         return layout.coordinates(self.grid, axes) | {"loss_db": loss}
 
     def grid_arrays(self, store: Store) -> list[Array]:
-        variable = self.grid_variables()["loss_db"]
-        return [Array(store, f"{key}/loss_db", variable) for key in self.grid_keys]
+        return [
+            Array(store, f"{key}/loss_db", self.grid_variables(link)["loss_db"])
+            for link, key in enumerate(self.grid_keys)
+        ]
 
     def layer_arrays(self, store: Store) -> dict[str, Array]:
         layers = self.recipe.layers().items()

@@ -6,8 +6,10 @@ import warnings
 
 import numpy as np
 from matplotlib import patheffects
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from quietzone.study.model import Study
 from quietzone.study.pixels import PixelGrid
@@ -18,22 +20,60 @@ MOST_LABELS = 30
 MARGIN_COLOURS = LinearSegmentedColormap.from_list(
     "margin", [(0, "#4a1000"), (0.3, "#c9480a"), (0.5, "#fdb863"), (0.5, "#dcebf5"), (1, "#2166ac")]
 )
+# By layer: the title, then each code's label and colour, from code 1.
+CODES = {
+    "channel": (
+        "nearest usable channel",
+        {"N+1": "#2166ac", "N+2": "#92c5de", "N+3": "#fdb863", "None": "#8c2d04"},
+    ),
+    "zone": ("pointing zone", {"Forbidden": "#8c2d04", "Off axis": "#fdb863", "Free": "#92c5de"}),
+}
 
 
-def margin_map_png(study: Study, grid: PixelGrid, margin_db: np.ndarray, stride: int) -> bytes:
-    """`margin_db` holds every `stride`-th pixel of the grid."""
+def map_png(study: Study, grid: PixelGrid, layers: dict[str, np.ndarray], stride: int) -> bytes:
+    """One panel for each layer, which holds every `stride`-th pixel of the grid."""
+    figure = Figure(figsize=(10, 8.4 * len(layers)), dpi=140)
+    panels = figure.subfigures(len(layers), squeeze=False).ravel()
+    for panel, (name, values) in zip(panels, layers.items(), strict=True):
+        axes = panel.add_axes((0.08, 0.07, 0.78, 0.87))
+        key = panel.add_axes((0.88, 0.2, 0.025, 0.6))
+        if name in CODES:
+            title, codes = CODES[name]
+            colours, norm = ListedColormap(list(codes.values())), Normalize(0.5, len(codes) + 0.5)
+            image = _draw(axes, study, grid, np.ma.masked_equal(values, 0), stride, colours, norm)
+            panel.colorbar(image, key).set_ticks(range(1, len(codes) + 1), labels=list(codes))
+        else:
+            title, norm = "worst margin to the limit", Normalize(-SPAN_DB, SPAN_DB)
+            # Beyond every site's range the margin is infinite, which would be left blank.
+            image = _draw(axes, study, grid, values.clip(max=SPAN_DB), stride, MARGIN_COLOURS, norm)
+            panel.colorbar(image, key, extend="both", label="Margin (dB): excluded below 0")
+        axes.set_title(f"{study.name}: {title}", parse_math=False)
+    content = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(content, format="png", pil_kwargs={"compress_level": 3})
+    return content.getvalue()
+
+
+def _draw(
+    axes: Axes,
+    study: Study,
+    grid: PixelGrid,
+    values: np.ndarray,
+    stride: int,
+    colours: Colormap,
+    norm: Normalize,
+) -> AxesImage:
     geographic = study.area.resolution.unit == "deg"
     scale = 1 if geographic else 1e-3
     size = grid.resolution * stride * scale
     left, top = grid.x[0] * scale - size / 2, grid.y[0] * scale + size / 2
-    extent = left, left + size * margin_db.shape[1], top - size * margin_db.shape[0], top
+    extent = left, left + size * values.shape[1], top - size * values.shape[0], top
 
-    figure = Figure(figsize=(10, 8.4), dpi=140)
-    axes = figure.add_axes((0.08, 0.07, 0.78, 0.87))
     image = axes.imshow(
-        margin_db,
-        cmap=MARGIN_COLOURS,
-        norm=Normalize(-SPAN_DB, SPAN_DB),
+        values,
+        cmap=colours,
+        norm=norm,
         extent=extent,
         aspect=1 / math.cos(math.radians(grid.y.mean())) if geographic else 1,
         interpolation="nearest",
@@ -46,13 +86,6 @@ def margin_map_png(study: Study, grid: PixelGrid, margin_db: np.ndarray, stride:
         if len(study.sites) <= MOST_LABELS:
             place = {"xytext": (7, 5), "textcoords": "offset points"}
             axes.annotate(site.name, (x, y), path_effects=halo, parse_math=False, **place)
-    axes.set_title(f"{study.name}: worst margin to the limit", parse_math=False)
     axes.set_xlabel("Longitude (°)" if geographic else "Easting (km)")
     axes.set_ylabel("Latitude (°)" if geographic else "Northing (km)")
-    label = "Margin (dB): excluded below 0"
-    figure.colorbar(image, figure.add_axes((0.88, 0.2, 0.025, 0.6)), extend="both", label=label)
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(content, format="png", pil_kwargs={"compress_level": 3})
-    return content.getvalue()
+    return image

@@ -331,9 +331,3 @@ def as_station(
             text=f"{eirp_dbw:.12g} dBW/{width}",
         )
     return transmitter.model_copy(update=changes)
-
-
-def required_loss_db(site: Site, transmitter: Transmitter, frequency_ghz: float) -> float:
-    """The path loss that protects a site due south of a transmitter that points at it."""
-    victim = Victim(site, frequency_ghz)
-    return float(victim.ruling(transmitter).required_db + victim.gain_dbi())

@@ -16,7 +16,7 @@ INTEGRATION_S = 2000.0
 _BOLTZMANN = 1.380649e-23
 _FLUX = re.compile(r"(?i)dB\(?([Wm]) */ *m(?:2|²|\^2)\)?")
 _FIELD = re.compile(r"(?i)dB\(?[uµμ]V */ *m\b\)?")
-_RA769 = re.compile(r"(?i)ra\.?769 *(/.*)?")
+RA769 = re.compile(r"(?i)ra\.?769 *(/.*)?")
 
 
 class _Row(NamedTuple):
@@ -118,7 +118,7 @@ def _below_a_watt(level: Level, text: str) -> Level:
 
 def _threshold(value: object) -> Threshold:
     text = plain(str(value))
-    if by_rule := _RA769.fullmatch(text):
+    if by_rule := RA769.fullmatch(text):
         return Threshold(
             "ra769", parse_level(f"0 dBW{by_rule[1] or ''}", needs_bandwidth=False), text
         )

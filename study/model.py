@@ -169,3 +169,15 @@ class Study(Table):
     def site_key(self, index: int) -> str:
         """How messages refer to a site."""
         return f"sites[{index}] ({shown(self.sites[index].name)})"
+
+
+def carrier_warnings(study: Study) -> list[str]:
+    """A warning for each transmitter that a site's selectivity or blocking cannot fully test."""
+    if not any(site.blocking or site.selectivity_db is not None for site in study.sites):
+        return []
+    return [
+        f"Transmitter {shown(each.name)} has no carrier, so selectivity and blocking "
+        "take its eirp for all that it emits."
+        for each in study.transmitters
+        if not each.carrier
+    ]

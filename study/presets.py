@@ -8,16 +8,18 @@ from typing import Any
 from quietzone.study.errors import InputError
 from quietzone.study.fields import resolve_path
 from quietzone.study.inputs import Inputs
+from quietzone.study.limits import RA769
 from quietzone.study.text import shown
 from quietzone.study.toml import MAX_TOML_MB, parse_toml
 
 BUILT_IN = Path(__file__).parent / "data" / "presets"
 
+_LIMITS = "limit", "line_limit"
 _GAINS = "gain_dbi", "sectors", "antenna"
 _AIMS = "azimuth_deg", "elevation_deg"
 # A key of the study's takes the place of these keys of the preset, and of its bands.
 _REPLACES = {
-    "limit": ("line_limit", "system_temperature_k", "integration_s"),
+    "limit": ("line_limit",),
     "gain_dbi": _GAINS + _AIMS,
     "sectors": _GAINS + _AIMS,
     "antenna": _GAINS,
@@ -63,6 +65,8 @@ class Presets:
         if isinstance(antenna, dict) and "file" in antenna:
             preset["antenna"] = antenna | {"file": resolve_path(antenna["file"], path.parent)}
         replaced = {each for key in own for each in (key, *_REPLACES.get(key, ()))}
+        if "limit" in own and not any(RA769.match(str(own.get(key))) for key in _LIMITS):
+            replaced |= {"system_temperature_k", "integration_s"}
         return _without(preset, replaced) | own
 
 

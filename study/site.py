@@ -9,6 +9,7 @@ from quietzone.study import fields
 from quietzone.study.antenna import Antenna
 from quietzone.study.errors import InputError
 from quietzone.study.limits import Blocking, Limit
+from quietzone.study.propagation import Propagation
 from quietzone.study.quantities import Bearings, LossDb, between, span
 from quietzone.study.table import Table
 
@@ -152,3 +153,10 @@ class Site(Table):
         """The longitude and latitude of each antenna."""
         every: tuple[Site | Position, ...] = (self, *self.positions)
         return list(dict.fromkeys((each.lon, each.lat) for each in every))
+
+    def with_climate(self, propagation: Propagation) -> Propagation:
+        """The study's propagation, with the site's ΔN and N₀ where it gives none."""
+        if propagation.refractivity_maps:
+            return propagation
+        values = {key: getattr(propagation, key) or getattr(self, key) for key in ("delta_n", "n0")}
+        return propagation.model_copy(update=values)

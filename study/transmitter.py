@@ -76,5 +76,9 @@ class Transmitter(Table):
         return level
 
     @property
+    def place(self) -> tuple[float, float] | None:
+        return None if self.lon is None or self.lat is None else (self.lon, self.lat)
+
+    @property
     def needs_elevation(self) -> bool:
         return self.antenna is not None and self.tilt_deg is not None

@@ -1,7 +1,9 @@
-"""From the losses of one tile to its layers: loss, margin and exclusion for every case."""
+"""From the losses of one tile to its layers, for every case and over all sites."""
 
 import itertools
-from collections.abc import Callable
+import math
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +11,35 @@ import numpy as np
 
 from quietzone.catalog import layout
 from quietzone.catalog.arrays import Variable
-from quietzone.study.budget import required_loss_db
+from quietzone.study.budget import CRITERIA
 from quietzone.study.model import Study
 from quietzone.study.pixels import PixelGrid, Tile
+from quietzone.tasks.cases import CHANNELS, OUT_OF_RANGE, ZONES, Case, TileView
 
 AXES = "site", "transmitter", "frequency_ghz", "time_percent"
+
+_MEASURED = {
+    "loss_db": ("basic transmission loss", "dB"),
+    "margin_db": ("margin to the limit, negative if over it", "dB"),
+    "max_eirp_dbm": ("largest allowed EIRP, in the transmitter's bandwidth", "dBm"),
+    "off_axis_deg": ("off-axis angle needed", "degree"),
+    "received_dbm": ("power received at 0 dBi, in the site's bandwidth", "dBm"),
+    "flux_dbw_m2": ("power flux density, in the site's bandwidth", "dB(W/m2)"),
+    "field_dbuv_m": ("field strength, in the site's bandwidth", "dB(uV/m)"),
+}
+# The last value fills a missing chunk, which another reader must not take for allowed.
+_CODED = {
+    "channel": ("nearest usable channel", CHANNELS, CHANNELS.index("none") + 1),
+    "zone": ("pointing zone", ZONES, ZONES.index("forbidden") + 1),
+    "criterion": ("ruling criterion", (*CRITERIA, OUT_OF_RANGE), 0),
+}
+_WORST: dict[str, Any] = {
+    "excluded": np.any,
+    "max_eirp_dbm": np.min,
+    "channel": np.max,
+    "zone": np.min,
+}
+_COMBINED = {"margin_db", "criterion", *_WORST}
 
 
 @dataclass(frozen=True)
@@ -22,7 +48,7 @@ class Recipe:
 
     study: Study
     grid: PixelGrid
-    link_of: dict[tuple[int, int, int], int]  # by site, transmitter and frequency
+    case_of: dict[tuple[int, int, int], Case]  # by site, transmitter and frequency
 
     @property
     def labels(self) -> dict[str, list[Any]]:
@@ -50,34 +76,78 @@ class Recipe:
         return [dict(zip(AXES, labels, strict=True)) for labels in combinations]
 
     def layers(self) -> dict[str, Variable]:
-        grid, axes = self.grid, self.axes
-        return {
-            "loss_db": layout.decibels(grid, axes, "basic transmission loss"),
-            "margin_db": layout.decibels(grid, axes, "margin to the limit, negative if over it"),
-            # A reader that fills a missing chunk must not take it for allowed.
-            "excluded": layout.layer(grid, axes, "bool", True, long_name="over the limit"),
-        }
+        study = self.study
+        names = ["loss_db", "margin_db", "excluded", *study.layers]
+        names += ["off_axis_deg"] * ("zone" in names)
+        layers = {name: self._variable(name, self.axes) for name in names}
+        if len(study.sites) > 1:
+            axes = {name: labels for name, labels in self.axes.items() if name != "site"}
+            for name in filter(_COMBINED.__contains__, names):
+                layers[f"combined_{name}"] = self._variable(name, axes, ", over all sites")
+            sites = [*self.labels["site"], OUT_OF_RANGE]
+            layers["ruling_site"] = self._coded(axes, "site with the least margin", sites, 0)
+        return layers
+
+    def _variable(self, name: str, axes: layout.Axes, scope: str = "") -> Variable:
+        if name in _CODED:
+            long_name, meanings, fill = _CODED[name]
+            return self._coded(axes, long_name + scope, meanings, fill)
+        if name == "excluded":
+            return layout.layer(self.grid, axes, "bool", True, long_name="over the limit" + scope)
+        long_name, units = _MEASURED[name]
+        attrs: dict[str, Any] = {"units": units, "long_name": long_name + scope}
+        return layout.layer(self.grid, axes, "float32", math.nan, **attrs)
+
+    def _coded(
+        self, axes: layout.Axes, long_name: str, meanings: Sequence[str], fill: int
+    ) -> Variable:
+        words = [re.sub(r"[^\w.+@-]", "_", meaning) for meaning in ("outside", *meanings)]
+        return layout.layer(
+            self.grid,
+            axes,
+            np.min_scalar_type(len(meanings)).name,
+            fill,
+            long_name=long_name,
+            flag_values=list(range(len(words))),
+            flag_meanings=" ".join(words),
+        )
 
     def variables(self) -> dict[str, Variable]:
         return layout.coordinates(self.grid, self.axes) | self.layers()
 
 
 def tile_layers(
-    recipe: Recipe, tile: Tile, losses: Callable[[int], np.ndarray]
+    recipe: Recipe, tile: Tile, wanted: np.ndarray, losses: Callable[[int], np.ndarray]
 ) -> dict[str, np.ndarray]:
     """Each layer, as (leading dimensions..., row, column). `losses` gives a link's tile."""
-    study = recipe.study
-    loss_db, margin_db = np.empty((2, *map(len, recipe.labels.values()), *tile.shape), np.float32)
-    for case, link in recipe.link_of.items():
-        loss_db[case] = losses(link)
-        required_db = required_loss_db(
-            study.sites[case[0]],
-            study.transmitters[case[1]],
-            study.propagation.frequency_ghz[case[2]],
-        )
-        # Rounding the requirement up keeps the margin on the same steps as the loss.
-        steps = np.ceil(required_db * layout.STEPS_PER_DB - 1e-6)
-        np.subtract(loss_db[case], np.float32(steps / layout.STEPS_PER_DB), out=margin_db[case])
-    shape = *map(len, recipe.axes.values()), *tile.shape
-    layers = {"loss_db": loss_db, "margin_db": margin_db, "excluded": margin_db < 0}
-    return {name: values.reshape(shape) for name, values in layers.items()}
+    view, variables = TileView(recipe.grid, tile, wanted, losses), recipe.layers()
+    shape = *map(len, recipe.labels.values()), *tile.shape
+    layers: dict[str, np.ndarray] = {}
+    for index, case in recipe.case_of.items():
+        for name, values in case.layers(recipe.study, view).items():
+            if name not in layers:
+                layers[name] = np.empty(shape, variables[name].dtype)
+            layers[name][index] = values
+    if "ruling_site" in variables:
+        layers |= _combine(layers, wanted)
+    return {
+        name: layers[name].astype(each.dtype, copy=False).reshape(*each.shape[:-2], *tile.shape)
+        for name, each in variables.items()
+    }
+
+
+def _combine(layers: dict[str, np.ndarray], wanted: np.ndarray) -> dict[str, np.ndarray]:
+    margins_db = layers["margin_db"]
+    least_db = margins_db.min(axis=0)
+    ruling = np.zeros(least_db.shape, np.uint16)
+    for site in reversed(range(len(margins_db))):  # of equals, the first rules
+        ruling[margins_db[site] == least_db] = site
+    combined = {
+        "combined_margin_db": least_db,
+        "ruling_site": (1 + np.where(least_db == np.inf, len(margins_db), ruling)) * wanted,
+    }
+    for name in layers.keys() & _WORST.keys():
+        combined[f"combined_{name}"] = _WORST[name](layers[name], axis=0)
+    if "criterion" in layers:
+        combined["combined_criterion"] = np.take_along_axis(layers["criterion"], ruling[None], 0)[0]
+    return combined

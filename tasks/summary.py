@@ -1,7 +1,7 @@
 """What a map comes to: areas, furthest excluded points and a preview, gathered tile by tile."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +25,8 @@ class TileSummary(NamedTuple):
     excluded_km2: float  # in any case
     case_km2: list[float]
     furthest: list[Reach | None]
-    preview_db: np.ndarray  # the worst margin, thinned
+    previews: dict[str, np.ndarray]  # the worst margin, channel and zone, thinned
+    range_reached: set[str]
 
 
 def preview_stride(grid: PixelGrid) -> int:
@@ -53,6 +54,31 @@ def _furthest(
     return Reach(*(float(each.flat[best]) for each in (distance_km, lon, lat)))
 
 
+def range_reached(recipe: Recipe, tile: Tile, layers: dict[str, np.ndarray]) -> set[str]:
+    """The sites that still restrict a transmitter where their `range_km` ends."""
+    sites, grid = recipe.study.sites, recipe.grid
+    if not any(site.range_km for site in sites):
+        return set()
+    restricted = layers["excluded"]
+    if "channel" in layers:
+        restricted = restricted | (layers["channel"] > 1)
+    if "zone" in layers:
+        restricted = restricted | (layers["off_axis_deg"] > 0)
+    pixel_km = grid.resolution * (111.4 if recipe.study.area.resolution.unit == "deg" else 1e-3)
+    reached = set()
+    for site, planes in zip(sites, restricted.reshape(len(sites), -1, *tile.shape), strict=True):
+        far = site.range_km and _furthest((site.lon, site.lat), grid, tile, planes.any(axis=0))
+        if far and site.range_km and far.distance_km > 0.98 * site.range_km - pixel_km:
+            reached.add(site.name)
+    return reached
+
+
+def range_warnings(sites: Sequence[str]) -> list[str]:
+    names = ", ".join(sites[:10]) + (f" and {len(sites) - 10} more" if len(sites) > 10 else "")
+    warning = f"The zone reaches range_km, and may go on beyond it, at {names}. Raise range_km."
+    return [warning] if sites else []
+
+
 def summarise_tile(recipe: Recipe, tile: Tile, layers: dict[str, np.ndarray]) -> TileSummary:
     grid, stride = recipe.grid, preview_stride(recipe.grid)
     margins, excluded = (
@@ -62,14 +88,20 @@ def summarise_tile(recipe: Recipe, tile: Tile, layers: dict[str, np.ndarray]) ->
     pixel_km2, worst_db = grid.pixel_area_km2(tile), np.fmin.reduce(margins)
     return TileSummary(
         tile,
-        _area_km2(np.isfinite(worst_db), pixel_km2),
+        _area_km2(~np.isnan(worst_db), pixel_km2),
         _area_km2(excluded.any(axis=0), pixel_km2),
         [_area_km2(plane, pixel_km2) for plane in excluded],
         [
             _furthest(sites[case["site"]], grid, tile, plane)
             for case, plane in zip(recipe.cases(), excluded, strict=True)
         ],
-        worst_db[::stride, ::stride].copy(),
+        {"margin_db": worst_db[::stride, ::stride].copy()}
+        | {
+            name: worst(layers[name].reshape(-1, *tile.shape)[:, ::stride, ::stride], axis=0)
+            for name, worst in (("channel", np.max), ("zone", np.min))
+            if name in layers
+        },
+        range_reached(recipe, tile, layers),
     )
 
 
@@ -85,15 +117,17 @@ def summarise(recipe: Recipe, tiles: Iterable[TileSummary]) -> dict[str, Any]:
         "area_km2": sum(part.area_km2 for part in parts),
         "excluded_km2": sum(part.excluded_km2 for part in parts),
         "cases": cases,
+        "range_reached": sorted(set().union(*(part.range_reached for part in parts))),
     }
 
 
-def preview(grid: PixelGrid, tiles: Iterable[TileSummary]) -> np.ndarray:
-    """The worst margin at every `preview_stride`-th pixel."""
+def previews(grid: PixelGrid, tiles: Sequence[TileSummary]) -> dict[str, np.ndarray]:
+    """The worst case at every `preview_stride`-th pixel, by layer."""
     stride = preview_stride(grid)
-    whole = np.full((-(-grid.height // stride), -(-grid.width // stride)), np.nan, np.float32)
+    shape = -(-grid.height // stride), -(-grid.width // stride)
+    wholes = {name: np.full(shape, np.nan, np.float32) for name in tiles[0].previews}
     for part in tiles:
         top, left = part.tile.rows.start // stride, part.tile.cols.start // stride
-        rows, columns = part.preview_db.shape
-        whole[top : top + rows, left : left + columns] = part.preview_db
-    return whole
+        for name, values in part.previews.items():
+            wholes[name][top : top + values.shape[0], left : left + values.shape[1]] = values
+    return wholes

@@ -44,11 +44,14 @@ class LayersTask:
     grids: Sequence[Array]
     targets: dict[str, Array]
 
-    def __call__(self, tiles: Sequence[Tile]) -> list[TileSummary]:
-        return [self._one(tile) for tile in tiles]
+    def __call__(self, tiles: Sequence[tuple[Tile, Cover]]) -> list[TileSummary]:
+        return [self._one(*each) for each in tiles]
 
-    def _one(self, tile: Tile) -> TileSummary:
-        layers = tile_layers(self.recipe, tile, lambda i: self.grids[i].read(grid_index(tile)))
+    def _one(self, tile: Tile, cover: Cover) -> TileSummary:
+        wanted = inside(self.recipe.grid, tile, cover)
+        layers = tile_layers(
+            self.recipe, tile, wanted, lambda i: self.grids[i].read(grid_index(tile))
+        )
         for name, values in layers.items():
             for plane in np.ndindex(values.shape[:-2]):
                 self.targets[name].write((*plane, tile.row, tile.col), values[plane])

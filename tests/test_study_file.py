@@ -11,13 +11,14 @@ import numpy as np
 import pytest
 
 from quietzone.study import model
-from quietzone.study.budget import required_loss_db
+from quietzone.study.budget import Victim
 from quietzone.study.errors import InputError
 from quietzone.study.load import load_study
 from quietzone.study.ranges import check_range
 from quietzone.study.units import parse_latitude, parse_level, parse_longitude, parse_resolution
 
-MANUAL = (Path(__file__).parents[1] / "docs/study-file.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[1] / "docs"
+MANUAL = (DOCS / "study-file.md").read_text(encoding="utf-8")
 TEXT = re.search(r"```toml\n(.*?)```", MANUAL, re.DOTALL)[1]
 CONTENT = tomllib.loads(TEXT)
 
@@ -35,6 +36,11 @@ def changed(**changes):
     return content
 
 
+def required_loss_db(study):
+    victim = Victim(study.sites[0], study.propagation.frequency_ghz[0])
+    return victim.ruling(study.transmitters[0]).required_db + victim.gain_dbi()
+
+
 def refusal(study):
     with pytest.raises(InputError) as caught:
         load_study(study)
@@ -46,7 +52,7 @@ def refusal(study):
 )
 def test_reference_studies_load(shared, name, loss_db):
     study = load_study(shared / f"studies/{name}.toml")
-    assert required_loss_db(study.sites[0], study.transmitters[0], 2.7) == pytest.approx(loss_db)
+    assert required_loss_db(study) == pytest.approx(loss_db)
     assert load_study(json.loads(study.model_dump_json())) == study
 
 
@@ -54,18 +60,19 @@ def test_a_study_survives_dumping_and_pickling():
     study = load_study(changed(name="<b>../x", sites__gain_dbi=3))
     assert study.name == "<b>../x"
     assert study.propagation.frequency_ghz == (2.695,)
-    assert required_loss_db(study.sites[0], study.transmitters[0], 2.7) == pytest.approx(167)
+    assert required_loss_db(study) == pytest.approx(167)
     dump = study.model_dump(mode="json")
     assert (dump["sites"][0]["limit"], dump["area"]["resolution"]) == ("-205 dBW/10MHz", "100 m")
     assert load_study(dump) == load_study(study) == pickle.loads(pickle.dumps(study)) == study
 
 
 def test_every_key_is_described_and_in_the_manual():
+    pages = "".join(path.read_text("utf-8") for path in DOCS.glob("*.md"))
     schema = model.Study.model_json_schema()
     for table in schema["$defs"].values():
         for key, entry in table["properties"].items():
             assert entry["description"]
-            assert f"`{key}`" in MANUAL
+            assert f"`{key}`" in pages
 
 
 def test_paths_are_relative_to_the_file_and_overrides_to_the_working_folder(tmp_path, monkeypatch):
