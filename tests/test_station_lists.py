@@ -13,7 +13,7 @@ HEADER = "id,lon,lat,height_m,eirp_dbm"
 def read(tmp_path, text, encoding="utf-8", **options):
     path = tmp_path / "stations.csv"
     path.write_bytes(text.encode(encoding))
-    return read_stations(path, **options)
+    return read_stations(path, **options)[:2]
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-8-sig"])
@@ -87,7 +87,7 @@ def test_other_units_and_unread_columns(tmp_path):
 
 
 def test_the_register_is_joined(shared):
-    stations, _ = read_register(shared / "samples/anfr-5w")
+    stations = read_register(shared / "samples/anfr-5w").stations
     assert len(stations) == 37
     by_line = {station.line: station for station in stations}
     west = by_line[3]

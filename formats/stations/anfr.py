@@ -61,7 +61,7 @@ def read_register(folder: Path, systems: Sequence[str] = ()) -> StationList:
         f"{folder}: the register has no power, tilt or frequency. "
         "Each emitter is given those of the study."
     )
-    return StationList(stations, [warning])
+    return StationList(stations, [warning], emitters.path)
 
 
 def _file(folder: Path, stem: str) -> Path:

@@ -73,7 +73,8 @@ def read_stations(path: Path, ddmmss: bool = False) -> StationList:
         raise InputError(f"{path}: the list has a header, but no station")
     columns = _columns(table)
     stations = [_station(table, row, columns, ddmmss) for row in table.rows]
-    return StationList(stations, [f"{path}: {each}" for each in _doubts(table, columns, ddmmss)])
+    warnings = [f"{path}: {each}" for each in _doubts(table, columns, ddmmss)]
+    return StationList(stations, warnings, path)
 
 
 def _columns(table: Table) -> dict[str, int]:

@@ -1,5 +1,6 @@
 """A station as its list declares it."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -26,3 +27,4 @@ class Station(NamedTuple):
 class StationList(NamedTuple):
     stations: list[Station]
     warnings: list[str]
+    path: Path  # the file whose lines they are

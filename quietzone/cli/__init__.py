@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import quietzone
-from quietzone.cli import path, run, runs
+from quietzone.cli import check, path, run, runs
 from quietzone.study.errors import InputError, QuietzoneError
 
 app = typer.Typer(
@@ -16,6 +16,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(run.run)
+app.command()(check.check)
 app.command()(path.path)
 app.add_typer(runs.app, name="runs")
 

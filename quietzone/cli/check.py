@@ -1,0 +1,128 @@
+"""`quietzone check`."""
+
+import math
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from quietzone.cli import options
+from quietzone.cli.output import printable, table, warn
+
+if TYPE_CHECKING:
+    from quietzone.formats.stations.results import Record
+
+MOST_SHOWN = 40
+
+
+def check(
+    study: options.StudyFile,
+    stations: Annotated[
+        Path,
+        Argument(metavar="STATIONS", help="A CSV or xlsx list, or the folder of ANFR's register."),
+    ],
+    terrain: options.TerrainSources = None,
+    transmitter: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The study's transmitter that gives what a row leaves out."),
+    ] = None,
+    system: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help='Only this system of the register: "LTE 2600", "5G*".'),
+    ] = None,
+    ddmmss: Annotated[
+        bool, Option("--ddmmss", help="Read 55.1739 as 55°17'39\", not as decimal degrees.")
+    ] = False,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write every result to .csv, .json or .geojson.")
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Check stations against a study's sites. Exits 0 if all pass, 1 if any fails, 2 on errors."""
+    from quietzone.flows.check import check_stations, read_list
+    from quietzone.formats.site_list import read_study
+    from quietzone.formats.stations.results import check_destination, write_json, write_results
+
+    if out:
+        check_destination(out, (study, stations))
+    loaded = read_study(study, options.terrain_override(terrain))
+    results = check_stations(loaded, read_list(stations, ddmmss, system or []), transmitter)
+    warn(map(printable, results.warnings))
+    if out:
+        write_results(out, results)
+    if as_json:
+        write_json(sys.stdout, results)
+    elif checked := [each for each in results.stations if each["sites"]]:
+        print(_station_table(checked), end="\n\n")
+    counts = Counter(each["verdict"] for each in results.stations)
+    summary = _summary(results.sums, counts)
+    print(summary, file=sys.stderr if as_json else sys.stdout, flush=True)
+    _print_errors([each for each in results.stations if each["error"]])
+    raise Exit(2 if counts["error"] else 1 if counts["fail"] else 0)
+
+
+def _number(value: float | None, decimals: int = 2) -> str:
+    return "" if value is None else f"{value:.{decimals}f}"
+
+
+def _more(count: int, what: str) -> str:
+    return f"... and {count - MOST_SHOWN:,} more {what}. --out FILE.csv writes them all."
+
+
+def _cures(station: "Record") -> str:
+    cures = (
+        ("power_cut_db", "power -{:g} dB"),
+        ("extra_filter_db", "filter +{:g} dB"),
+        ("off_axis_deg", "{:g} deg off axis"),
+    )
+    return ", or ".join(text.format(station[key]) for key, text in cures if station[key])
+
+
+def _worst(records: list["Record"]) -> list["Record"]:
+    def margin_db(record: "Record") -> float:
+        return math.inf if record["margin_db"] is None else record["margin_db"]
+
+    return sorted(records, key=margin_db)[:MOST_SHOWN]
+
+
+def _station_table(stations: list["Record"]) -> str:
+    rows = []
+    for station in _worst(stations):
+        site = next(each for each in station["sites"] if each["site"] == station["site"])
+        rows.append(
+            (
+                station["id"] + (f" ({station['note']})" if station["note"] else ""),
+                *(str(station["line"]), station["verdict"], _number(station["margin_db"])),
+                *(site["site"], site["criterion"]),
+                *(_number(site[key], 1) for key in ("distance_km", "loss_db", "level_dbw")),
+                _cures(station),
+            )
+        )
+    header = "Station,Line,Verdict,Margin dB,Site,Criterion,km,Loss dB,Level dBW,To pass"
+    text = table(header.split(","), rows, "<><><<>>><")
+    return text + (f"\n{_more(len(stations), 'stations')}" if len(stations) > MOST_SHOWN else "")
+
+
+def _summary(sums: list["Record"], counts: Counter[str]) -> str:
+    tally = f"{counts['pass']:,} pass, {counts['fail']:,} fail, {counts['error']:,} not checked."
+    if not sums:
+        return tally
+    rows = (
+        (
+            *(each["site"], each["criterion"]),
+            *(_number(each[key]) for key in ("level_dbw", "limit_dbw", "margin_db")),
+        )
+        for each in _worst(sums)
+    )
+    header = "Power sum at", "Criterion", "Level dBW", "Limit dBW", "Margin dB"
+    more = f"\n{_more(len(sums), 'sites')}" if len(sums) > MOST_SHOWN else ""
+    return f"{table(header, rows, '<<>>>')}{more}\n\n{tally}"
+
+
+def _print_errors(stations: list["Record"]) -> None:
+    for station in stations[:MOST_SHOWN]:
+        print(printable(f"Error: {station['error']} (id {station['id'][:80]})"), file=sys.stderr)
+    if len(stations) > MOST_SHOWN:
+        print(_more(len(stations), "errors"), file=sys.stderr)
