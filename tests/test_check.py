@@ -207,11 +207,13 @@ def test_a_site_s_climate_and_the_land_cover_count(tmp_path):
     def loss_db(study):
         return check(tmp_path, study, ["a,-84.37,36.69,1.5,30"]).stations[0]["sites"][0]["loss_db"]
 
-    study, usual_db = hills_study(tmp_path, delta_n=120), loss_db(hills_study(tmp_path))
+    # At the median, since below β₀ diffraction does not depend on ΔN.
+    usual_db = loss_db(hills_study(tmp_path, time_percent=50))
+    study = hills_study(tmp_path, time_percent=50, delta_n=120)
     expected_db = loss_db(study)
     study["sites"][0]["delta_n"] = study["propagation"].pop("delta_n")
     assert loss_db(study) == expected_db < usual_db
 
     forest = write_raster(tmp_path / "cover.tif", np.full(hills().shape, 10, np.uint8))
     clutter = {"path_clutter": True, "land_cover": forest, "land_cover_classes": "worldcover"}
-    assert loss_db(hills_study(tmp_path, **clutter)) > usual_db + 1
+    assert loss_db(hills_study(tmp_path, time_percent=50, **clutter)) > usual_db + 1
