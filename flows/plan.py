@@ -1,6 +1,5 @@
 """What a map study comes to before anything is computed: pixels, terrain, links, store keys."""
 
-import itertools
 import math
 from functools import cache, cached_property
 from pathlib import Path
@@ -69,9 +68,9 @@ class MapPlan:
         self.warnings = carrier_warnings(study)
         case_of = {
             (s, t, f): self._case(site, transmitter, frequency_ghz)
-            for (s, site), (t, transmitter), (f, frequency_ghz) in itertools.product(
-                *(enumerate(each) for each in cases)
-            )
+            for s, site in enumerate(study.sites)
+            for t, transmitter in enumerate(study.transmitters)
+            for f, frequency_ghz in enumerate(propagation.frequency_ghz)
         }
         self.links = list(self._link_numbers)
         self.recipe = Recipe(study, self.grid, case_of)

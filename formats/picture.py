@@ -3,6 +3,7 @@
 import io
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 from matplotlib import patheffects
@@ -84,7 +85,7 @@ def _draw(
         x, y = (float(each) * scale for each in grid.from_lonlat(site.lon, site.lat))
         axes.plot(x, y, "^", color="black", markeredgecolor="white", markersize=9)
         if len(study.sites) <= MOST_LABELS:
-            place = {"xytext": (7, 5), "textcoords": "offset points"}
+            place: dict[str, Any] = {"xytext": (7, 5), "textcoords": "offset points"}
             axes.annotate(site.name, (x, y), path_effects=halo, parse_math=False, **place)
     axes.set_xlabel("Longitude (°)" if geographic else "Easting (km)")
     axes.set_ylabel("Latitude (°)" if geographic else "Northing (km)")

@@ -1,5 +1,6 @@
 """Lists of sites, such as a country's radars, in CSV or xlsx."""
 
+import re
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
@@ -58,8 +59,9 @@ def read_site_list(path: Path) -> dict[int, dict[str, Any]]:
             if not cell and name in ("name", *_COORDINATES):
                 raise table.fault(row, column, "is empty")
             if name in _COORDINATES:
+                value = table.number(row, column) if re.search(r"\d[eE][-+]\d", cell) else cell
                 try:
-                    site[name] = _COORDINATES[name](cell)
+                    site[name] = _COORDINATES[name](value)
                 except InputError as error:
                     raise table.fault(row, column, str(error)) from None
             elif cell:

@@ -23,9 +23,9 @@ def discs(grid: PixelGrid, tiles: Sequence[Tile]) -> Discs:
     x, y = grid.x, grid.y
     across = np.array([x[tile.cols][[0, -1]] for tile in tiles])
     down = np.array([y[tile.rows][[0, -1]] for tile in tiles])
-    corners = grid.to_lonlat(across[:, [0, 0, 1, 1]], down[:, [0, 1, 0, 1]])
+    edge_lon, edge_lat = grid.to_lonlat(across[:, [0, 0, 1, 1]], down[:, [0, 1, 0, 1]])
     lon, lat = grid.to_lonlat(across.mean(axis=1), down.mean(axis=1))
-    metres = GEOD.inv(lon.repeat(4), lat.repeat(4), *(each.ravel() for each in corners))[2]
+    metres = GEOD.inv(lon.repeat(4), lat.repeat(4), edge_lon.ravel(), edge_lat.ravel())[2]
     # The slack covers edges that a projection bows outward.
     return Discs(lon, lat, metres.reshape(-1, 4).max(axis=1) / 1000 * 1.05 + 0.01)
 

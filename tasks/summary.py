@@ -67,7 +67,7 @@ def range_reached(recipe: Recipe, tile: Tile, layers: dict[str, np.ndarray]) -> 
     pixel_km = grid.resolution * (111.4 if recipe.study.area.resolution.unit == "deg" else 1e-3)
     reached = set()
     for site, planes in zip(sites, restricted.reshape(len(sites), -1, *tile.shape), strict=True):
-        far = site.range_km and _furthest((site.lon, site.lat), grid, tile, planes.any(axis=0))
+        far = site.range_km and _furthest((site.lon, site.lat), grid, tile, np.max(planes, axis=0))
         if far and site.range_km and far.distance_km > 0.98 * site.range_km - pixel_km:
             reached.add(site.name)
     return reached
@@ -89,7 +89,7 @@ def summarise_tile(recipe: Recipe, tile: Tile, layers: dict[str, np.ndarray]) ->
     return TileSummary(
         tile,
         _area_km2(~np.isnan(worst_db), pixel_km2),
-        _area_km2(excluded.any(axis=0), pixel_km2),
+        _area_km2(np.max(excluded, axis=0), pixel_km2),
         [_area_km2(plane, pixel_km2) for plane in excluded],
         [
             _furthest(sites[case["site"]], grid, tile, plane)
