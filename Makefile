@@ -28,9 +28,11 @@ lint: install
 	cd build/types && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p quietzone
 	cd build/types && $(BIN)/lint-imports --config ../../pyproject.toml --no-cache
 
-bench: install
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[bench]"
-	$(BIN)/python benchmarks/run.py $(BENCH_ARGS)
+# pycraf brings pytest plugins of its own, so it gets a separate environment.
+bench:
+	test -x build/bench/bin/pip || $(PYTHON) -m venv build/bench
+	build/bench/bin/pip install --quiet -c constraints.txt -e ".[bench]"
+	build/bench/bin/python benchmarks/run.py $(BENCH_ARGS)
 
 clean:
 	rm -rf build $(VENV) *.egg-info

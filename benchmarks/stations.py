@@ -1,13 +1,10 @@
-"""Write a list of stations spread evenly over a polygon, for timing `quietzone check`.
+"""`quietzone check` on stations spread evenly over France."""
 
-python benchmarks/stations.py BORDER.geojson STATIONS.csv [COUNT]
-"""
-
-import sys
 from pathlib import Path
 
 import numpy as np
 import shapely
+from measure import QUIETZONE, measure
 
 from quietzone.formats.polygon import read_polygon
 
@@ -26,5 +23,9 @@ def write_stations(border: Path, out: Path, count: int = 50_000, seed: int = 0) 
             file.write(f"{index:010d},{lon:.6f},{lat:.6f},{height_m:.1f},{eirp_dbm:.1f}\n")
 
 
-if __name__ == "__main__":
-    write_stations(Path(sys.argv[1]), Path(sys.argv[2]), *map(int, sys.argv[3:]))
+def check(bench):
+    stations = bench.scratch / "stations.csv"
+    write_stations(bench.data / "terrain/france_border.geojson", stations)
+    options = "--terrain", bench.terrain, "--out", bench.scratch / "verdicts.csv"
+    run = measure(QUIETZONE, "check", bench.national, stations, *options, statuses=(0, 1))
+    yield "`quietzone check`, 50,000 stations", f"{run.seconds:.0f} s, {run.peak_gb:.1f} GB"

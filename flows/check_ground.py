@@ -13,7 +13,8 @@ import numpy as np
 import shapely
 from scipy.ndimage import minimum_filter
 
-from quietzone.formats.terrain import TerrainPlan, plan_terrain, voids
+from quietzone.flows.ground import plan_ground, region_of
+from quietzone.formats.terrain import plan_terrain, voids
 from quietzone.formats.terrain.discover import find_files
 from quietzone.formats.terrain.hgt import tile_name
 from quietzone.formats.terrain.lattice import METRES_PER_DEGREE
@@ -22,7 +23,6 @@ from quietzone.kernels.grids import SEA, Ground
 from quietzone.study.errors import InputError
 from quietzone.study.footprint import from_polar, paths_footprint, polar
 from quietzone.study.model import Study
-from quietzone.study.region import make_region
 from quietzone.tasks.geodesy import LonLat
 
 MOST_FAILED_STAGINGS = 300
@@ -46,6 +46,7 @@ class StationGround:
         self, study: Study, places: list[LonLat], lon: np.ndarray, lat: np.ndarray
     ) -> None:
         self._study, self._places, self._lon, self._lat = study, places, lon, lat
+        self._is_flat = study.terrain.sources == "flat" or not study.propagation.uses_terrain
         self._failures = 0
         self.faults: dict[int, str] = {}
 
@@ -68,14 +69,9 @@ class StationGround:
     @cached_property
     def _area(self) -> shapely.Geometry:
         """What the study's map would stage."""
-        area, polygon = self._study.area, None
-        if self._study.terrain.sources == "flat":
+        if self._is_flat:
             return self._footprint(np.empty(0, int))
-        if area.polygon:
-            from quietzone.formats.polygon import read_polygon
-
-            polygon = read_polygon(area.polygon)
-        region = make_region(self._study, polygon)
+        region = region_of(self._study)
         return shapely.union_all([region.footprint(*place) for place in self._places])
 
     def _footprint(self, stations: np.ndarray) -> shapely.Geometry:
@@ -85,8 +81,9 @@ class StationGround:
     def _files(self, shape: shapely.Geometry) -> list[SourceFile]:
         """The files near a shape, in the order in which they claim the lattice."""
         terrain = self._study.terrain
-        if terrain.sources == "flat":
+        if self._is_flat:
             return []
+        assert terrain.sources != "flat"
         mask = None if isinstance(terrain.land_sea, str) else terrain.land_sea
         files = [f for source in terrain.sources for f in find_files(source, shape.bounds, mask)]
         return sorted(files, key=lambda file: file.lattice[:2])
@@ -118,12 +115,6 @@ class StationGround:
         points = from_polar(*place, angle.repeat(_LINE_POINTS), along_m.ravel())
         return shapely.linestrings(points.reshape(-1, _LINE_POINTS, 2))
 
-    def _plan(self, footprint: shapely.Geometry) -> TerrainPlan:
-        terrain, propagation = self._study.terrain, self._study.propagation
-        cover, classes = propagation.land_cover, propagation.land_cover_classes
-        land_cover = (cover, classes) if cover and classes else None
-        return plan_terrain(terrain.sources, terrain.land_sea, footprint, land_cover)
-
     def _staged(
         self, stations: np.ndarray, anchor: shapely.Geometry, unscreened: list[SourceFile] | None
     ) -> Iterator[Batch]:
@@ -131,7 +122,7 @@ class StationGround:
         if not len(stations):
             return
         try:
-            plan = self._plan(shapely.union(self._footprint(stations), anchor))
+            plan = plan_ground(self._study, shapely.union(self._footprint(stations), anchor))
             ground, report = plan.stage()
         except InputError as error:
             if not str(error).startswith("Terrain is missing"):

@@ -12,14 +12,13 @@ from quietzone import tasks
 from quietzone.catalog import keys, layout
 from quietzone.catalog.arrays import Array, Variable
 from quietzone.catalog.store import Store
-from quietzone.formats.terrain import plan_terrain
+from quietzone.flows.ground import plan_ground, region_of
 from quietzone.kernels.version import source_digest
 from quietzone.study.budget import Receiver, Victim
 from quietzone.study.errors import InputError
 from quietzone.study.model import Study, carrier_warnings
 from quietzone.study.pixels import Tile
 from quietzone.study.propagation import Propagation
-from quietzone.study.region import make_region
 from quietzone.study.site import Site
 from quietzone.study.transmitter import Transmitter
 from quietzone.tasks import reach
@@ -27,6 +26,7 @@ from quietzone.tasks.cases import Case
 from quietzone.tasks.geodesy import bearing_and_range
 from quietzone.tasks.layers import Recipe
 from quietzone.tasks.link import Link, make_link, refractivity_of
+from quietzone.tasks.models import range_warnings
 
 MOST_CASES = 1000  # a task holds one tile of every case, at about 2.5 MB each
 
@@ -49,19 +49,14 @@ class MapPlan:
                 f"sites × transmitters × frequencies × time percentages makes {count:,} maps; "
                 f"the limit is {MOST_CASES:,}. Split the study."
             )
-        polygon = None
-        if study.area.polygon:
-            from quietzone.formats.polygon import read_polygon
-
-            polygon = read_polygon(study.area.polygon)
-        self.region = make_region(study, polygon)
+        self.region = region_of(study)
         self.grid = self.region.grid
         places = [place for site in study.sites for place in site.places]
         if study.level_layers:
             places += [each.place for each in study.transmitters if each.place]
         self._footprints = {place: self.region.footprint(*place) for place in dict.fromkeys(places)}
         footprint = shapely.union_all(list(self._footprints.values()))
-        self.terrain = plan_terrain(study.terrain.sources, study.terrain.land_sea, footprint)
+        self.terrain = plan_ground(study, footprint)
 
         self._link_numbers: dict[Link, int] = {}
         self._climate = cache(refractivity_of)
@@ -74,6 +69,18 @@ class MapPlan:
         }
         self.links = list(self._link_numbers)
         self.recipe = Recipe(study, self.grid, case_of)
+        ranges = (warning for link in self.links for warning in self._range_warnings(link))
+        self.warnings += dict.fromkeys(ranges)
+
+    def _range_warnings(self, link: Link) -> list[str]:
+        outline = self.region.outline
+        corners = np.ascontiguousarray(shapely.get_coordinates(outline.convex_hull).T)
+        nearest = shapely.shortest_line(outline, shapely.Point(link.site)).coords[0]
+        distance_km = bearing_and_range(link.site, *np.c_[corners, nearest])[1]
+        if all(site.range_km for site in self.study.sites):
+            distance_km = distance_km.clip(max=max(site.range_km or 0 for site in self.study.sites))
+        heights_m = link.tx_height_m, link.rx_height_m
+        return range_warnings(link.propagation, link.frequency_ghz, distance_km, *heights_m)
 
     def _case(self, site: Site, transmitter: Transmitter, frequency_ghz: float) -> Case:
         victim, propagation = Victim(site, frequency_ghz), self.study.propagation

@@ -126,3 +126,19 @@ def pick_pair(_typing: Any, array: Any, rows: Real, columns: Real) -> Typed:
         return context.make_tuple(builder, signature.return_type, pair)
 
     return types.UniTuple(rows, 2)(array, rows, columns), emit
+
+
+@intrinsic
+def prefetch(_typing: Any, array: Any, rows: float, columns: float) -> Typed:
+    """A hint that array[rows, columns] will be read. Any place is safe, also outside the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = builder.inttoptr(
+            _addresses(context, builder, signature, values), cgutils.voidptr_t
+        )
+        shape = ir.FunctionType(ir.VoidType(), [pointer.type, _I32, _I32, _I32])
+        llvm = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(llvm, [pointer, _I32(0), _I32(3), _I32(1)])  # to read, to keep, as data
+        return context.get_dummy_value()
+
+    return types.none(array, rows, columns), emit

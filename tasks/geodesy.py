@@ -21,10 +21,16 @@ _TILE_NODES = 12
 
 def _series(nodes: int, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Chebyshev nodes on [−1, 1], and the weights (point, node) that interpolate from them."""
+    at, analysis = _analysis(nodes)
+    return at, np.einsum("pk,kn->pn", chebyshev.chebvander(points, nodes - 1), analysis)
+
+
+def _analysis(nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Chebyshev nodes, and the matrix that turns values there into a series' coefficients."""
     at = chebyshev.chebpts1(nodes)
     analysis = chebyshev.chebvander(at, nodes - 1).T * (2 / nodes)
     analysis[0] /= 2
-    return at, np.einsum("pk,kn->pn", chebyshev.chebvander(points, nodes - 1), analysis)
+    return at, analysis
 
 
 def _repeated(site: LonLat, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -54,9 +60,22 @@ def fan_tracks(
 ) -> np.ndarray:
     """`tracks` for many evenly spaced bearings, from a few exact ones."""
     half_deg = gap_deg * (count - 1) / 2
-    at, weights = _series(10 + int(half_deg / 5), np.linspace(-1, 1, count))
+    # The further the tracks go, the more harmonics of the bearing they hold.
+    at, analysis = _analysis(9 + int(half_deg * (0.08 + length_km / 8000)))
     exact = tracks(site, first_deg + half_deg * (1 + at), length_km)
-    return np.einsum("pn,nk->pk", weights, exact - exact[0]) + exact[0]
+    series = np.einsum("kn,nc->kc", analysis, exact - exact[0])
+    terms = chebyshev.chebvander(np.linspace(-1, 1, count), len(at) - 1)
+    return np.einsum("pk,kc->pc", terms, series, order="C") + exact[0]
+
+
+def bounds_of(fan: np.ndarray) -> tuple[float, float, float, float]:
+    """West, south, east and north of a fan of neighbouring tracks, with a little to spare."""
+    some = np.concatenate((fan[:: len(fan) // 64 + 1], fan[-1:])).reshape(-1, 2, TERMS)
+    powers = np.vander(np.linspace(-1, 1, 17), TERMS, increasing=True)
+    places = np.einsum("tck,pk->ctp", some, powers).reshape(2, -1)
+    low, high = places.min(axis=1), places.max(axis=1)
+    spare = 0.01 * (high - low).max()
+    return low[0] - spare, low[1] - spare, high[0] + spare, high[1] + spare
 
 
 def tile_polar(site: LonLat, grid: PixelGrid, tile: Tile) -> tuple[np.ndarray, np.ndarray, float]:

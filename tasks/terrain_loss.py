@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from quietzone.kernels import exact
-from quietzone.kernels.grids import Ground
+from quietzone.kernels.grids import FAR_FROM_SEA, Grid, Ground, uniform
 from quietzone.kernels.p452.radio import effective_radius_km
 from quietzone.kernels.sweep.batches import sort_pixels, unsort
 from quietzone.kernels.sweep.rays import STRETCH_STEPS
@@ -18,7 +18,7 @@ from quietzone.tasks.link import Link
 
 # These two set the sweep's error against the exact method, and most of its cost.
 RAY_GAP_M = 45.0  # between rays at a tile's far corner; at most half the terrain's spacing
-OWN_PATH_M = 2200.0  # the end of a path that is sampled on the pixel's own geodesic
+OWN_PATH_M = 1850.0  # the end of a path that is sampled on the pixel's own geodesic
 OWN_SAMPLES = 16, 64  # but no fewer and no more samples than these
 # Deygout's side edges are often the next sample to the main one, and move with every metre.
 DEYGOUT_RAYS = 8
@@ -91,6 +91,14 @@ def missing_terrain(tx: geodesy.LonLat, site: geodesy.LonLat) -> InputError:
     )
 
 
+def _is_all_inland(shore: Grid, tracks: np.ndarray) -> bool:
+    west, south, east, north = geodesy.bounds_of(tracks)
+    rows = (shore.north_deg - np.array([north, south])) / shore.lat_step_deg + [-1, 2]
+    columns = (np.array([west, east]) - shore.west_deg) / shore.lon_step_deg + [-1, 2]
+    window = shore.values[tuple(slice(*each.clip(0).astype(int)) for each in (rows, columns))]
+    return bool(window.size and window.min() == FAR_FROM_SEA)
+
+
 def sweep_tile(
     link: Link, ground: Ground, grid: PixelGrid, tile: Tile, wanted: np.ndarray, out: np.ndarray
 ) -> None:
@@ -114,6 +122,9 @@ def sweep_tile(
     middle = geodesy.midpoint(
         link.site, lon, lat, geodesy.bearing_and_range(link.site, lon, lat)[1]
     )
+    tracks = geodesy.fan_tracks(link.site, first_deg, gap_deg, rays + 2, track_km)
+    if _is_all_inland(ground.shore, tracks):  # then the sweep need not look zones up
+        ground = ground._replace(shore=uniform(FAR_FROM_SEA, np.uint8))
     radio = link.radio(*(float(each[0]) for each in link.refractivity_at(*middle)))
     sweep = make_sweep(
         radio,
@@ -124,7 +135,6 @@ def sweep_tile(
         own_samples=own_samples,
         antennas_m=(link.tx_height_m, link.rx_height_m),
     )
-    tracks = geodesy.fan_tracks(link.site, first_deg, gap_deg, rays + 2, track_km)
     batches = sort_pixels(range_km, turn, wanted, least, gap, rays)
     losses = sweep_losses(radio, sweep, ground.frozen(), tracks, batches, link.percents)
     for plane, values in zip(out, losses, strict=False):

@@ -28,7 +28,7 @@ NAMES += ["real", "real_beta", "smooth", "smooth_beta", "omega", "dtm", "dlm", "
 
 @numba.njit(**OPTIONS)
 def sweep_ray(radio, sweep, ground, tracks, steps, fan, points, out):
-    trace(sweep, ground, tracks, 0, int(steps[-1, -1]), fan)
+    trace(sweep, ground, tracks, max(int(steps[0, 0]) - 4, 0), int(steps[-1, -1]), fan)
     hulls = Hulls(Hull(0, 0), Hull(0, 0))
     for batch in range(len(steps)):
         path, _, hulls = batch_geometry(
@@ -169,12 +169,13 @@ def profiles(draw):
     antennas_m=st.tuples(*[st.sampled_from([1.5, 8, 25, 400])] * 2),
     delta_n=st.sampled_from([10, 45, 130]),
     stride=st.sampled_from([1, 1.25, 7.375]),
+    start=st.sampled_from([0, 0.8]),
 )
-@example(np.zeros(1000), [SEA], (1.5, 25), 45, 7.375)
-@example(np.zeros(1000), [FAR_FROM_SEA], (400, 400), 45, 7.375)
-def test_hull_quantities_equal_a_scan(heights, coast, antennas_m, delta_n, stride):
+@example(np.zeros(1000), [SEA], (1.5, 25), 45, 7.375, 0)
+@example(np.zeros(1000), [FAR_FROM_SEA], (400, 400), 45, 7.375, 0)
+def test_hull_quantities_equal_a_scan(heights, coast, antennas_m, delta_n, stride, start):
     shore = np.repeat(coast, -(-len(heights) // len(coast)))
-    steps = np.arange(3, len(heights) - 1, stride, dtype=float)
+    steps = np.arange(3 + int(start * (len(heights) - 5)), len(heights) - 1, stride, dtype=float)
     found = swept(heights, shore, steps, antennas_m, delta_n)
     for each, length in zip(found, steps, strict=False):
         check_against_scan(each, heights, shore, length, antennas_m, delta_n)

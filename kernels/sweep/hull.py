@@ -11,23 +11,23 @@ from typing import NamedTuple
 import numpy as np
 
 from quietzone.kernels.jit import inline, step
-from quietzone.kernels.lanes import WIDTH, bits, cast, lowest_bit, maximum, where
-from quietzone.kernels.memory import index, pick, row, set_row
+from quietzone.kernels.lanes import WIDTH, cast, lowest_bit, maximum, minimum, where
+from quietzone.kernels.memory import index, row, set_row
 
-BLOCK = 16  # samples under one entry of Relief.block_top_m
+BLOCK = 16  # samples
+LAG = 4  # a hull ends at least this many samples before a path leaves the ray
 
 
 class Relief(NamedTuple):
     """The heights along WIDTH neighbouring rays. Sample 0 is the site."""
 
     height_m: np.ndarray  # (sample, ray)
-    expiry: np.ndarray  # (sample, ray): the ray's length from which it is surely off the hull
+    hopeful: np.ndarray  # (block, ray): a bit for each sample that may be on the hull
     block_top_m: np.ndarray  # (block, ray)
     # The hull of one ray at a time:
     vertex: np.ndarray  # sample numbers
     vertex_m: np.ndarray
     level_from: np.ndarray  # the first vertex of the unbroken level run that ends at this one
-    counting: np.ndarray  # 0, 1, ... WIDTH − 1
 
 
 class Hull(NamedTuple):
@@ -37,34 +37,37 @@ class Hull(NamedTuple):
 
 def empty_relief(samples: int) -> Relief:
     return Relief(
-        np.zeros((samples + 2 * WIDTH, WIDTH), np.float32),
-        np.zeros((samples + 2 * WIDTH, WIDTH), np.float32),
+        np.empty((samples + 1, WIDTH), np.float32),
+        np.empty((samples // BLOCK + 1, WIDTH), np.int32),
         np.empty((samples // BLOCK + 1, WIDTH), np.float32),
         np.empty(samples + 1, np.int64),
         np.empty(samples + 1),
         np.empty(samples + 1, np.int64),
-        np.arange(WIDTH, dtype=np.float32).reshape(1, WIDTH),
     )
 
 
 @step
-def index_relief(relief: Relief, last: int, bulge_m: float) -> None:
-    """Work out `expiry` and `block_top_m`, for all rays at once.
+def index_relief(relief: Relief, first: int, last: int, bulge_m: float) -> None:
+    """Work out `hopeful` and `block_top_m`, for all rays at once.
 
-    A sample under the chord between the samples s before and s after it is off the hull once
-    the ray has reached the second. A few values of s rule out nine samples in ten.
+    A sample under the chord between the samples s before and s after it is off the hull, as
+    long as every path takes in the second. All paths pass sample `first`, and LAG samples
+    beyond their hull. A few values of s rule out nine samples in ten.
     """
     heights = relief.height_m
-    top = cast(-math.inf, np.float32)
+    top, word = cast(-math.inf, np.float32), cast(0, np.int32)
     for i in range(1, last + 1):
-        here, expiry = row(heights, i), cast(math.inf, np.float32)
-        for s in (128, 48, 16, 8, 4, 2, 1):
-            if s < i and i + s <= last:
-                rise = (here - row(heights, i - s)) + (here - row(heights, i + s))
-                expiry = where(rise < -2.0 * bulge_m * s * s, i + s, expiry)
-        set_row(relief.expiry, i, expiry)
-        top = maximum(here, top) if i % BLOCK else here
+        here, sag = row(heights, i), cast(0.0, np.float32)
+        for s in (1, 2, 4, 8, 16, 40, 100, 250):
+            if s >= i or i + s > (last if s <= LAG else first):
+                break
+            rise = (here - row(heights, i - s)) + (here - row(heights, i + s))
+            sag = minimum(rise + 2.0 * bulge_m * s * s, sag)
+        if i % BLOCK == 0:
+            top, word = here, cast(0, np.int32)
+        top, word = maximum(here, top), where(sag < 0.0, word, word | (1 << (i % BLOCK)))
         set_row(relief.block_top_m, i // BLOCK, top)
+        set_row(relief.hopeful, i // BLOCK, word)
 
 
 @inline
@@ -88,11 +91,12 @@ def _push(relief: Relief, size: int, sample: int, height_m: float, bulge_m: floa
 def grow(relief: Relief, ray: int, hull: Hull, reach: int, bulge_m: float) -> Hull:
     """Extend a ray's hull to the sample `reach`."""
     size = hull.size
-    for first in range(hull.reach + 1, reach + 1, WIDTH):
-        samples = row(relief.counting, 0) + first
-        alive = bits((pick(relief.expiry, samples, ray) > reach) & (samples <= reach))
-        while alive:
-            sample = first + lowest_bit(alive)
-            alive &= alive - 1
+    for block in range((hull.reach + 1) // BLOCK, reach // BLOCK + 1 if reach else 0):
+        first = block * BLOCK
+        low, high = max(hull.reach + 1 - first, 0), min(reach + 1 - first, BLOCK)
+        hopeful = relief.hopeful[index(block), ray] & ((1 << high) - (1 << low))
+        while hopeful:
+            sample = first + lowest_bit(hopeful)
+            hopeful &= hopeful - 1
             size = _push(relief, size, sample, relief.height_m[index(sample), ray], bulge_m)
     return Hull(size, reach)

@@ -24,7 +24,7 @@ from quietzone.kernels.p452.radio import Radio
 from quietzone.kernels.p452.terminal import Terminal, height_gain_db, moves
 from quietzone.kernels.sampling import terminal_in
 from quietzone.kernels.sweep.candidates import Span, point_at, smooth_edges, survey_batch
-from quietzone.kernels.sweep.hull import Hull, grow
+from quietzone.kernels.sweep.hull import LAG, Hull, grow
 from quietzone.kernels.sweep.rays import Fan, moments_at, tally_at
 from quietzone.kernels.sweep.stretch import (
     Stretch,
@@ -173,7 +173,7 @@ def batch_geometry(
     sound = (fitted_m[0] < math.inf) & (span.last >= 1.0) & (steps > SHORTEST_STEPS)
 
     # Deygout's side edges can lie under the hull, so edition 14 goes without one.
-    reach = 0 if radio.edition == 14 else int(lane(span.handover, 0))
+    reach = 0 if radio.edition == 14 else max(int(lane(span.handover, 0)) - LAG, 0)
     bare, clothed = grow(fan.bare, ray, hulls.bare, reach, sweep.hull_bulge_m), hulls.clothed
     survey, count = survey_batch(sweep, span, ends, fan.bare, ray, bare, points)
     shape = shape_of(ends, ground_m, fitted_m, survey, points, count, sweep.bulge)

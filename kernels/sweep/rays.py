@@ -16,11 +16,13 @@ from quietzone.kernels.sweep.stretch import (
     Sweep,
     clutter_along,
     height_along,
+    look_ahead,
     stretch_of,
     zone_along,
 )
 
 STRETCH_STEPS = 48
+AHEAD_STEPS = 16
 TOTALS = len(Moments._fields) + len(Tally._fields)
 
 
@@ -51,6 +53,7 @@ def trace(
         stretch = stretch_of(sweep, ground, tracks, cast(start, np.float64), float(STRETCH_STEPS))
         stop = min(start + STRETCH_STEPS, last + 1)
         for i in range(start, stop):
+            look_ahead(ground, stretch, cast(i - start + AHEAD_STEPS, np.float32))
             set_row(heights, i, height_along(ground, stretch, cast(i - start, np.float32)))
         for i in range(start, stop if sweep.zoned else start):
             zone = zone_along(ground, stretch, cast(i - start, np.float32), row(heights, i))
@@ -72,9 +75,9 @@ def trace(
             set_row(fan.totals, i * TOTALS, moments.first)
             set_row(fan.totals, i * TOTALS + 1, moments.second)
 
-    index_relief(fan.bare, last, sweep.hull_bulge_m)
+    index_relief(fan.bare, first, last, sweep.hull_bulge_m)
     if sweep.cluttered:
-        index_relief(fan.clothed, last, sweep.hull_bulge_m)
+        index_relief(fan.clothed, first, last, sweep.hull_bulge_m)
 
 
 @inline

@@ -6,8 +6,8 @@ import numpy as np
 
 from quietzone.kernels.grids import ALONG_PATH_M, Clutter, Grid, Ground
 from quietzone.kernels.jit import inline, step
-from quietzone.kernels.lanes import Real, cast
-from quietzone.kernels.memory import pick
+from quietzone.kernels.lanes import WIDTH, Real, cast, lane
+from quietzone.kernels.memory import pick, prefetch
 from quietzone.kernels.sampling import Place, height_at, nearest_at, place_on, zone_of
 from quietzone.kernels.tracks import position
 
@@ -105,6 +105,15 @@ def _place(curve: Curve, t: Real) -> Place:
 @inline
 def height_along(ground: Ground, stretch: Stretch, steps: Real) -> Real:
     return height_at(ground.height_m, _place(stretch.height, steps))
+
+
+@inline
+def look_ahead(ground: Ground, stretch: Stretch, steps: Real) -> None:
+    """Have the heights under the outermost tracks fetched into the CPU's cache."""
+    place = _place(stretch.height, steps)
+    rows, columns = place.row + place.south, place.column + place.east
+    for i in (0, WIDTH - 1):
+        prefetch(ground.height_m.values, lane(rows, i) + 1.0, lane(columns, i))
 
 
 @inline

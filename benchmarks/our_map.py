@@ -1,0 +1,16 @@
+"""loss_map, from files to array. Usage: our_map.py STUDY_AS_JSON REPEATS. Prints JSON."""
+
+import json
+import statistics
+import sys
+import time
+
+import quietzone
+
+study, seconds = json.loads(sys.argv[1]), []
+for _ in range(1 + int(sys.argv[2])):  # each call reads and stages the terrain anew
+    start = time.perf_counter()
+    loss_db = quietzone.loss_map(study).loss_db
+    seconds.append(time.perf_counter() - start)
+pixels = int(loss_db.count()) // loss_db.sizes.get("time_percent", 1)
+print(json.dumps({"first": seconds[0], "warm": statistics.median(seconds[1:]), "pixels": pixels}))

@@ -1,0 +1,69 @@
+"""Run the benchmarks and print a Markdown table. See docs/performance.md."""
+
+import argparse
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import maps
+import plot
+import stations
+from measure import pin_cores
+
+PARTS = {
+    "one-degree": maps.one_degree,
+    "radius": maps.radius,
+    "national": maps.national,
+    "start-up": maps.start_up,
+    "stations": stations.check,
+}
+
+
+@dataclass
+class Bench:
+    data: Path
+    terrain: Path
+    scratch: Path
+    pycraf_s: float | None = None
+    bars: dict = field(default_factory=dict)
+    by_radius: dict = field(default_factory=dict)
+
+    @property
+    def cache(self):
+        return self.scratch / "cache"
+
+    @property
+    def national(self):
+        return self.data / "studies/national.toml"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--data", type=Path, default=maps.ROOT.parent / "shared")
+    parser.add_argument("--terrain", type=Path, default=maps.ROOT / "build/terrain")
+    parser.add_argument("--plot", type=Path, default=maps.ROOT / "build/performance.png")
+    options = parser.parse_args()
+    if not options.data.is_dir():
+        sys.exit(f"The reference data is not in {options.data}. Give its folder with --data.")
+    if not options.terrain.is_dir():
+        writer = options.data / "tools/national_terrain.py"
+        subprocess.run([sys.executable, writer, options.terrain], check=True)
+    pin_cores()
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(options.data.absolute(), options.terrain.absolute(), Path(scratch))
+        os.environ["QUIETZONE_CACHE"] = str(bench.cache)
+        print(f"{platform.platform()}, Python {platform.python_version()}\n\n| | |\n|---|---|")
+        for part in options.parts or PARTS:
+            for row in PARTS[part](bench):
+                print(f"| {' | '.join(row)} |", flush=True)
+    if bench.bars and bench.by_radius:
+        plot.draw(bench.bars, bench.by_radius, options.plot)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,25 @@
+"""A study's area and terrain, from its files."""
+
+import shapely
+
+from quietzone.formats.terrain import TerrainPlan, plan_terrain
+from quietzone.study.model import Study
+from quietzone.study.region import Region, make_region
+
+
+def region_of(study: Study) -> Region:
+    if not study.area.polygon:
+        return make_region(study)
+    from quietzone.formats.polygon import read_polygon  # GDAL is slow to import
+
+    return make_region(study, read_polygon(study.area.polygon))
+
+
+def plan_ground(study: Study, footprint: shapely.Geometry) -> TerrainPlan:
+    """A model that uses no terrain needs none of the study's terrain files."""
+    terrain, propagation = study.terrain, study.propagation
+    cover, classes = propagation.land_cover, propagation.land_cover_classes
+    land_cover = (cover, classes) if cover and classes else None
+    if not propagation.uses_terrain:
+        return plan_terrain("flat", "inland", footprint, land_cover)
+    return plan_terrain(terrain.sources, terrain.land_sea, footprint, land_cover)
