@@ -3,6 +3,8 @@
 from quietzone.catalog.runs import Run
 from quietzone.catalog.store import Store
 from quietzone.flows.cluster import Cluster
+from quietzone.flows.job import Services
+from quietzone.flows.kinds import make_job
 from quietzone.flows.progress import Progress
 from quietzone.flows.server import Server
 from quietzone.study.model import Study
@@ -20,10 +22,8 @@ def run_study(
     # The server takes longest to start, so it goes first, and slow imports wait until after.
     with Server() as server, Cluster(workers, scheduler) as cluster:
         with progress.stage("planning"):
-            from quietzone.flows.map_job import MapJob
-            from quietzone.flows.plan import MapPlan
-
-            job = MapJob(MapPlan(study), store.create(), cluster, progress)
+            job = make_job(study, Services(store, cluster, progress))
+            store.create()
         progress.begin("starting", None)
         from quietzone.flows.study_flow import run_flow
 

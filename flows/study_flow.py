@@ -1,20 +1,13 @@
 """The Prefect flow of one study: a Prefect task for each stage, which fans out over Dask."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
 from quietzone.catalog.runs import Run
-
-
-class Job(Protocol):
-    name: str
-    run_id: str
-
-    def stages(self) -> list[Callable[[], Any]]:
-        """In order. The last returns the run."""
+from quietzone.flows.job import Job
 
 
 def _as_task(stage: Callable[[], Any]) -> Callable[[], Any]:
@@ -33,5 +26,5 @@ def run_flow(job: Job) -> Run:
     def study_flow(study: str) -> None:
         results.extend([_as_task(stage)() for stage in job.stages()])
 
-    study_flow(job.name)
+    study_flow(job.study.name)
     return results[-1]

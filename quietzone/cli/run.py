@@ -1,7 +1,7 @@
 """`quietzone run`."""
 
 from quietzone.cli import options
-from quietzone.cli.runs import show_run
+from quietzone.cli.summary import show_run
 
 
 def run(

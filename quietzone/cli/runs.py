@@ -1,66 +1,12 @@
 """`quietzone runs`: the catalogue of finished runs."""
 
-from typing import TYPE_CHECKING, Any
-
 import typer
 
 from quietzone.cli import options
-from quietzone.cli.output import print_json, printable, table, warn
-
-if TYPE_CHECKING:
-    from quietzone.catalog.runs import Run
+from quietzone.cli.output import print_json, table
+from quietzone.cli.summary import brief, show_run
 
 app = typer.Typer(no_args_is_help=True, help="List and inspect finished runs.")
-
-
-def _brief(run: "Run") -> dict[str, Any]:
-    return {
-        "run_id": run.id,
-        "name": run.name,
-        "kind": run["kind"],
-        "finished": run.finished,
-        "tiles_computed": run["tiles_computed"],
-        "tiles_reused": run["tiles_reused"],
-    }
-
-
-def _area(km2: float) -> str:
-    return f"{km2:,.0f}" if km2 >= 100 else f"{km2:.3g}"
-
-
-def _case_row(case: dict[str, Any]) -> list[str]:
-    far = case["furthest"]
-    return [
-        case["site"],
-        case["transmitter"],
-        f"{case['frequency_ghz']:g}",
-        f"{case['time_percent']:g}",
-        _area(case["excluded_km2"]),
-        f"{far['distance_km']:.1f} km, at {far['lon']:.4f}, {far['lat']:.4f}" if far else "none",
-    ]
-
-
-def _map_summary(run: "Run") -> str:
-    summary = run["summary"]
-    excluded, area = summary["excluded_km2"], summary["area_km2"]
-    header = "Site", "Transmitter", "GHz", "Time %", "Excluded km²", "Furthest excluded (lon, lat)"
-    return (
-        f"Excluded: {_area(excluded)} km² of {_area(area)} km² ({100 * excluded / area:.1f} %)\n\n"
-        + table(header, map(_case_row, summary["cases"]), "<<>>><")
-    )
-
-
-def show_run(run: "Run", as_json: bool) -> None:
-    warn(run["warnings"])
-    places = {name: run.location(name) for name in ("layers", "map")}
-    if as_json:
-        details = ("summary", "warnings", "seconds", "study", "inputs", "terrain", "versions")
-        print_json(_brief(run) | places | {name: run[name] for name in details})
-        return
-    print(f"Run {run.id} of {printable(run.name)}")
-    print(_map_summary(run))
-    print(f"\nTiles:  {run['tiles_computed']:,} computed, {run['tiles_reused']:,} reused")
-    print(f"Layers: {places['layers']}\nMap:    {places['map']}")
 
 
 @app.command("list")
@@ -71,7 +17,7 @@ def list_(store: options.StoreLocation = None, as_json: options.AsJson = False) 
 
     runs = list_runs(Store.at(store))
     if as_json:
-        print_json([_brief(run) for run in runs])
+        print_json([brief(run) for run in runs])
         return
     rows = ([run.id, run.name, run["kind"], run.finished[:19].replace("T", " ")] for run in runs)
     print(table(("Run", "Study", "Kind", "Finished (UTC)"), rows, "<<<<"))

@@ -1,0 +1,70 @@
+"""The two stages that maps and simulations share: terrain, then the loss tiles that are missing."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+from quietzone.catalog.arrays import create_group
+from quietzone.catalog.terrain import put_terrain
+from quietzone.flows.job import Services
+from quietzone.flows.plan import MapPlan
+from quietzone.study.pixels import Tile
+from quietzone.tasks import warm
+from quietzone.tasks.tiles import LossTask, grid_index
+
+
+class Grids:
+    """A plan's loss grids in the store. `arrays[link]` can be read once both stages have run."""
+
+    def __init__(self, plan: MapPlan, services: Services) -> None:
+        self.plan, self._services = plan, services
+        self.arrays = plan.grid_arrays(services.store)
+        self._missing = self._missing_tiles()
+        self._report: dict[str, Any] = {}
+        if self._missing:
+            methods = warm.METHODS if plan.study.propagation.uses_terrain else ()
+            services.cluster.start([partial(warm.warm_up, method) for method in methods])
+
+    def _missing_tiles(self) -> list[tuple[int, Tile]]:
+        work = self.plan.work
+        with ThreadPoolExecutor(8) as pool:
+            done = pool.map(lambda each: self.arrays[each[0]].has(grid_index(each[1])), work)
+        return self.plan.longest_first([w for w, has in zip(work, done, strict=True) if not has])
+
+    def stage_terrain(self) -> None:
+        plan, (store, _, progress) = self.plan, self._services
+        with progress.stage("terrain"):
+            self._report = put_terrain(
+                store, plan.terrain_key, plan.terrain.shape, plan.terrain.stage
+            )
+
+    def compute_losses(self) -> None:
+        plan, (store, cluster, progress), tasks = self.plan, self._services, {}
+        for link in dict.fromkeys(link for link, _ in self._missing):
+            attrs = {"link": plan.links[link].identity()}
+            create_group(store, plan.grid_keys[link], plan.grid_variables(link), attrs)
+            tasks[link] = LossTask(plan.links[link], plan.grid, plan.terrain_key, self.arrays[link])
+        calls = [(tasks[link], tile, plan.region.cover(tile)) for link, tile in self._missing]
+        if calls:
+            with progress.stage("kernels"):
+                cluster.wait_until_prepared()
+        with progress.stage("losses", len(calls)):
+            for _ in cluster.run(calls):
+                progress.advance()
+
+    @property
+    def keys(self) -> list[str]:
+        """What these grids occupy in the store."""
+        return [self.plan.terrain_key, *self.plan.grid_keys]
+
+    def facts(self) -> dict[str, Any]:
+        """What a run's record says of them."""
+        plan, report = self.plan, dict(self._report)
+        return {
+            "inputs": plan.study.inputs.beside(plan.terrain.inputs()),
+            "warnings": plan.warnings + report.pop("warnings"),
+            "terrain": report | {"spacing_m": plan.terrain.spacing_m},
+            "links": [link.identity() for link in plan.links],
+            "tiles_computed": len(self._missing),
+            "tiles_reused": len(plan.work) - len(self._missing),
+        }

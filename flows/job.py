@@ -1,0 +1,59 @@
+"""What every kind of run has in common."""
+
+import platform
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from quietzone.catalog import runs
+from quietzone.catalog.store import Store
+from quietzone.flows.cluster import Cluster
+from quietzone.flows.progress import Progress
+from quietzone.kernels.version import source_digest
+from quietzone.study.crs import Bounds
+from quietzone.study.model import Study
+
+_LIBRARIES = "quietzone", "numba", "numpy", "pyproj", "rasterio", "zarr", "dask", "prefect"
+
+
+class Services(NamedTuple):
+    store: Store
+    cluster: Cluster
+    progress: Progress
+
+
+class Job(ABC):
+    """One run of a study. Making it checks the input, and writes nothing."""
+
+    def __init__(self, study: Study, services: Services) -> None:
+        self.study, self.services, self.run_id = study, services, runs.new_run_id()
+
+    @abstractmethod
+    def stages(self) -> list[Callable[[], Any]]:
+        """In order; each becomes a Prefect task. The last returns `record`'s run."""
+
+    @property
+    @abstractmethod
+    def keys(self) -> list[str]:
+        """Every Zarr group that the run reads or writes, so that none is collected under it."""
+
+    def record(
+        self, kind: str, bounds: Bounds, facts: dict[str, Any], assets: dict[str, str]
+    ) -> runs.Run:
+        """Publish the run.
+
+        `facts` has at least inputs, warnings, tiles_computed, tiles_reused and summary. `assets`
+        has at least "layers", the group that `open_run` opens, and "map", a picture.
+        """
+        common = {
+            "kind": kind,
+            "study": self.study.model_dump(mode="json"),
+            "seconds": self.services.progress.seconds,
+            "versions": {name: version(name) for name in _LIBRARIES}
+            | {"python": platform.python_version(), "kernels": source_digest()},
+        }
+        others = [key for key in dict.fromkeys(self.keys) if key not in assets.values()]
+        used = {f"{key.partition('/')[0]}-{i}": key for i, key in enumerate(others)}
+        store, name = self.services.store, self.study.name
+        return runs.publish(store, self.run_id, name, bounds, common | facts, assets | used)
