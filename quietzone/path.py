@@ -122,8 +122,8 @@ def _shelter(end: str, clutter: str | tuple[float, float] | None) -> tuple[float
     height_m, distance_km = _column(f"{end}_clutter", clutter, 2).tolist()
     if not (0 <= height_m <= TALLEST_CLUTTER_M and 0 < distance_km <= WIDEST_CLUTTER_KM):
         raise InputError(
-            f"{end}_clutter is a height of 0 to {TALLEST_CLUTTER_M} m and a distance above 0, up to "
-            f"{WIDEST_CLUTTER_KM} km, not {clutter}"
+            f"{end}_clutter is a height of 0 to {TALLEST_CLUTTER_M} m and a distance above 0, "
+            f"up to {WIDEST_CLUTTER_KM} km, not {clutter}"
         )
     return height_m, distance_km
 

@@ -159,7 +159,7 @@ def test_sweep_follows_the_exact_method_under_every_option(tmp_path, propagation
 @pytest.mark.parametrize("frequency_ghz", [0.1, 2.7, 50])
 @pytest.mark.parametrize("land_sea", ["inland", "sea"])
 def test_fast_maths_moves_no_loss_by_a_hundredth(tmp_path, frequency_ghz, land_sea):
-    """On a smooth Earth a ray is as good as the pixel's own path, so only the arithmetic differs."""
+    """On a smooth Earth a ray is as good as the pixel's own path, so only arithmetic differs."""
     study = hills_study(tmp_path, frequency_ghz=frequency_ghz, time_percent=[0.001, 2, 50])
     if land_sea == "sea":
         land_sea = write_raster(tmp_path / "sea.tif", np.zeros((40, 40), np.uint8), -104, 56, 1)
