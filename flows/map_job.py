@@ -79,7 +79,8 @@ class MapJob(Job):
         return (edge if at_edge else []) + summary.range_warnings(self._summary["range_reached"])
 
     def publish(self) -> runs.Run:
-        layers, facts = self.plan.layers_key, self._grids.facts() | {"summary": self._summary}
+        layers, facts = self.plan.layers_key, self._grids.facts()
+        facts["summary"] = self._summary
         facts["warnings"] += self._edge_warnings()
         assets = {"layers": layers, "map": keys.beside(layers, ".png")}
         return self.record("map", self.plan.region.outline.bounds, facts, assets)

@@ -32,16 +32,17 @@ def kernel(function: Function) -> Function:
     Numba's cache overlooks edits to callees in other files, so each state of the kernels'
     source gets its own folder. Where no folder can be written, it compiles in each process.
     """
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    dispatcher = numba.njit(**OPTIONS | {"nogil": True, "no_cfunc_wrapper": True})(function)
+    config: Any = numba.config
     folder = cache_folder() / "kernels" / source_digest()
-    previous = numba.config.CACHE_DIR
+    previous = config.CACHE_DIR
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with TemporaryFile(dir=folder):
-            numba.config.CACHE_DIR = str(folder)
+            config.CACHE_DIR = str(folder)
             dispatcher.enable_caching()
     except OSError:
         pass
     finally:
-        numba.config.CACHE_DIR = previous
+        config.CACHE_DIR = previous
     return dispatcher

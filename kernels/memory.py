@@ -129,7 +129,7 @@ def pick_pair(_typing: Any, array: Any, rows: Real, columns: Real) -> Typed:
 
 
 @intrinsic
-def prefetch(_typing: Any, array: Any, rows: float, columns: float) -> Typed:
+def prefetch(_typing: Any, array: Any, rows: Real, columns: Real) -> Typed:
     """A hint that array[rows, columns] will be read. Any place is safe, also outside the array."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -13,7 +13,7 @@ from quietzone.study.text import shown
 FROM_LAND_COVER = "land-cover"
 
 # For each model: the sets of keys that are enough, then the keys that it may also take.
-_KEYS = {
+_KEYS: dict[str, tuple[list[set[str]], set[str]]] = {
     "fixed": ([{"loss_db"}], set()),
     "height-gain": ([{"category"}, {"height_m", "distance_km"}], set()),
     "p2108-height-gain": ([{"category"}], {"street_width_m"}),

@@ -1,5 +1,7 @@
 """The models that need no terrain, and the stated range of every model."""
 
+from typing import Any
+
 import numpy as np
 
 from quietzone.kernels.empirical import hata, p1411, p2108
@@ -63,7 +65,9 @@ def range_warnings(
     rx_m: Heights,
 ) -> list[str]:
     """Where the values leave a model's stated range. Raises if the study asks for errors."""
-    models = {propagation.model: (propagation.uses_time and _SURFACE, np.inf)}
+    models: dict[str, tuple[Any, float]] = {
+        propagation.model: (propagation.uses_time and _SURFACE, np.inf)
+    }
     for end in filter(None, (propagation.tx_clutter, propagation.rx_clutter)):
         models[end.model] = {}, end.distance_km or np.inf
     faults = []

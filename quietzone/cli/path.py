@@ -90,8 +90,9 @@ def path(
         raise InputError("Give a profile file, or --tx, --rx and --terrain")
     coasts = {"tx_coast_km": tx_coast_km, "rx_coast_km": rx_coast_km}
     (delta_n, n0), assumed = assume_refractivity(delta_n, n0)
+    inputs |= {name: value for name, value in coasts.items() if value is not None}
     result = path_loss(
-        **inputs | {name: value for name, value in coasts.items() if value is not None},
+        **inputs,
         frequency_ghz=frequency_ghz,
         time_percent=time_percent,
         tx_height_m=tx_height_m,
