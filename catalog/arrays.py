@@ -64,7 +64,7 @@ class Array:
     path: str
     variable: Variable
 
-    def _key(self, index: Index) -> str:
+    def key(self, index: Index) -> str:
         return "/".join((self.path, "c", *map(str, index)))
 
     def encode(self, values: np.ndarray) -> bytes:
@@ -79,19 +79,38 @@ class Array:
 
     def write(self, index: Index, values: np.ndarray | bytes) -> None:
         content = values if isinstance(values, bytes) else self.encode(values)
-        self.store.write(self._key(index), content)
+        self.store.write(self.key(index), content)
 
     def has(self, index: Index) -> bool:
         """Whether the chunk is there and whole."""
-        return checked(self.store.read(self._key(index))) is not None
+        return checked(self.store.read(self.key(index))) is not None
 
     def read(self, index: Index) -> np.ndarray:
-        packed = checked(self.store.read(self._key(index)))
+        packed = checked(self.store.read(self.key(index)))
         if packed is None:
-            raise damaged(self.store, self._key(index))
+            raise damaged(self.store, self.key(index))
         values = np.empty(self.variable.chunks, self.variable.dtype)
         _BLOSC.decode(packed, values)
         return values[tuple(slice(s.stop - s.start) for s in self.variable.region(index))]
+
+
+def open_arrays(store: Store, path: str) -> dict[str, Array]:
+    """The arrays of a stored group, by name."""
+    root = store.read_json(f"{path}/zarr.json")
+    if root is None:
+        raise damaged(store, f"{path}/zarr.json")
+    arrays = {}
+    for name, entry in root["consolidated_metadata"]["metadata"].items():
+        variable = Variable(
+            tuple(entry.get("dimension_names") or ()),
+            tuple(entry["shape"]),
+            tuple(entry["chunk_grid"]["configuration"]["chunk_shape"]),
+            entry["data_type"],
+            math.nan if entry["fill_value"] == "NaN" else entry["fill_value"],
+            entry["attributes"],
+        )
+        arrays[name] = Array(store, f"{path}/{name}", variable)
+    return arrays
 
 
 def checked(content: bytes | None) -> bytes | None:

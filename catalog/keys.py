@@ -5,6 +5,10 @@ import json
 from typing import Any
 
 RUNS = "runs"
+LATEST = "latest"
+LEASES = "leases"
+CATALOGUE = "catalog.json"
+DATA_FOLDERS = "layers", "grids", "terrain", "batches"
 
 
 def digest(*facts: Any) -> str:
@@ -26,6 +30,11 @@ def layers(*facts: Any) -> str:
 def beside(group: str, suffix: str) -> str:
     """A file that belongs with a Zarr group, such as its picture."""
     return group.removesuffix(".zarr") + suffix
+
+
+def owner(key: str) -> str:
+    """What a group and the files beside it have in common."""
+    return key.partition(".")[0]
 
 
 def run(run_id: str) -> str:

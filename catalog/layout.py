@@ -8,7 +8,7 @@ import numpy as np
 from pyproj import CRS
 
 from quietzone.catalog.arrays import Variable
-from quietzone.study.pixels import TILE, PixelGrid
+from quietzone.study.pixels import TILE, PixelGrid, Tile
 
 GRID_MAPPING = "spatial_ref"
 STEPS_PER_DB = 128
@@ -53,3 +53,15 @@ def layer(
 
 def decibels(grid: PixelGrid, axes: Axes, long_name: str, *, stacked: bool = False) -> Variable:
     return layer(grid, axes, "float32", math.nan, stacked=stacked, units="dB", long_name=long_name)
+
+
+def pack_tiles(grid: PixelGrid, tiles: Sequence[Tile]) -> str:
+    """A set of tiles as hexadecimal text, with a bit for each tile of the grid, row by row."""
+    columns = -(-grid.width // TILE)
+    return f"{sum(1 << (tile.row * columns + tile.col) for tile in set(tiles)):x}"
+
+
+def unpack_tiles(variable: Variable, packed: str) -> list[tuple[int, ...]]:
+    """The chunks of a loss grid that `pack_tiles` named."""
+    bits = int(packed, 16)
+    return [index for place, index in enumerate(variable.indices()) if bits >> place & 1]

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
 from quietzone.catalog import keys
@@ -44,6 +45,23 @@ class Run:
     def __getitem__(self, fact: str) -> Any:
         return self.item["properties"][_PREFIX + fact]
 
+    def get(self, fact: str, default: Any = None) -> Any:
+        return self.item["properties"].get(_PREFIX + fact, default)
+
+    @property
+    def sites(self) -> list[dict[str, Any]]:
+        """Each has at least a name, lon and lat."""
+        return self.get("sites") or self["study"]["sites"]
+
+    @property
+    def frequencies_ghz(self) -> list[float]:
+        return self.get("frequencies_ghz") or self["study"]["propagation"]["frequency_ghz"]
+
+    @property
+    def keys(self) -> list[str]:
+        """Where its assets lie in the store."""
+        return [self.asset(name) for name in self.item["assets"]]
+
     def asset(self, name: str) -> str:
         """An asset's key in the store."""
         return self.item["assets"][name]["href"].removeprefix("../")
@@ -76,32 +94,92 @@ def publish(
         roles = ["overview" if media_type == "image/png" else "data"]
         item.add_asset(role, pystac.Asset(f"../{key}", media_type=media_type, roles=roles))
     record = item.to_dict(include_self_link=False)
+    record["links"] = [_link(rel, f"../{keys.CATALOGUE}") for rel in ("root", "parent")]
     store.write_json(keys.run(run_id), record)
+    write_catalogue(store)
     return Run(store, record)
 
 
-def _read(store: Store, run_id: str) -> Run | None:
-    item = store.read_json(keys.run(run_id))
+def _link(rel: str, href: str) -> dict[str, str]:
+    media_type = "application/geo+json" if rel == "item" else "application/json"
+    return {"rel": rel, "href": href, "type": media_type}
+
+
+def run_ids(store: Store) -> list[str]:
+    names = (name.removesuffix(".json") for name in store.names(keys.RUNS))
+    return list(filter(_RUN_ID.fullmatch, names))
+
+
+def write_catalogue(store: Store) -> None:
+    """Write the STAC Catalog that links every run. Whoever writes last sees all of them."""
+    listed = None
+    while listed != (listed := run_ids(store)):
+        links = [_link("item", f"./{keys.run(run_id)}") for run_id in listed]
+        catalogue = {
+            "type": "Catalog",
+            "stac_version": "1.1.0",
+            "id": "quietzone",
+            "description": "Runs of Quietzone",
+            "links": [_link("root", f"./{keys.CATALOGUE}"), *links],
+        }
+        store.write_json(keys.CATALOGUE, catalogue)
+
+
+def check_series_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,99}", name, re.ASCII):
+        raise InputError(f"--name is {name!r}, but may hold only letters, digits, - and _")
+    return name
+
+
+def latest(store: Store, name: str) -> Run | None:
+    """The last good night of that name."""
+    return _read(store, f"{keys.LATEST}/{check_series_name(name)}.json")
+
+
+def all_latest(store: Store) -> list[Run]:
+    names = (name.removesuffix(".json") for name in store.names(keys.LATEST))
+    return list(filter(None, (latest(store, name) for name in names)))
+
+
+def move_latest(run: Run) -> None:
+    """One atomic write of a copy of the run's item, whose links hold in either folder."""
+    run.store.write_json(f"{keys.LATEST}/{check_series_name(run.name)}.json", run.item)
+
+
+def _read(store: Store, key: str) -> Run | None:
+    item = store.read_json(key)
     if item is not None and not (isinstance(item, dict) and "properties" in item):
-        raise StoreError(f"{store}/{keys.run(run_id)} is damaged: it is not a STAC Item")
+        raise StoreError(f"{store}/{key} is damaged: it is not a STAC Item")
     return Run(store, item) if item else None
+
+
+def read_run(store: Store, run_id: str) -> Run | None:
+    return _read(store, keys.run(run_id))
 
 
 def list_runs(store: Store) -> list[Run]:
     """Every finished run, oldest first."""
-    names = (name.removesuffix(".json") for name in store.require().names(keys.RUNS))
-    with ThreadPoolExecutor(16 if "://" in store.url else 1) as pool:
-        runs = pool.map(lambda run_id: _read(store, run_id), filter(_RUN_ID.fullmatch, names))
+    ids, read = run_ids(store.require()), partial(read_run, store)
+    with ThreadPoolExecutor(32) as pool:
+        runs = list(pool.map(read, ids) if "://" in store.url else map(read, ids))
     return sorted(filter(None, runs), key=lambda run: datetime.fromisoformat(run.finished))
 
 
 def find_run(store: Store, run: str) -> Run:
-    """The run of that id, or the latest finished run of the study of that name."""
-    if _RUN_ID.fullmatch(run) and (found := _read(store.require(), run)):
+    """The run of that id, the last run of that name, or for "latest" the last good night."""
+    store.require()
+    if _RUN_ID.fullmatch(run) and (found := read_run(store, run)):
         return found
-    latest = {each.name: each for each in list_runs(store)}
-    if run in latest:
-        return latest[run]
-    close = get_close_matches(run, list(latest), 1)
+    nights = {night.name: night for night in all_latest(store)}
+    if run == keys.LATEST and len(nights) > 1:
+        raise InputError(
+            f"The store {store} has several nightly sets. Name one: {', '.join(nights)}"
+        )
+    if run in nights or (run == keys.LATEST and nights):
+        return nights.get(run) or nights.popitem()[1]
+    named = {each.name: each for each in list_runs(store)}
+    if run in named:
+        return named[run]
+    close = get_close_matches(run, list(named), 1)
     advice = f"Did you mean {close[0]!r}?" if close else "`quietzone runs list` shows them all."
     raise InputError(f"The store {store} has no run or study named {run!r}. {advice}")

@@ -3,9 +3,10 @@
 import json
 import os
 import re
+import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,14 @@ from typing import Any
 import fsspec
 from fsspec.implementations.local import LocalFileSystem
 
+from quietzone.catalog import keys
 from quietzone.study.errors import InputError, QuietzoneError
 
 FORMAT = 1
 DEFAULT_LOCATION = "quietzone-store"
+RETRY_WAITS_S = 0.5, 2, 6
 _MARKER = "quietzone.json"
+_PASSWORD = re.compile(r"://[^/\s]*@")
 
 
 class StoreError(QuietzoneError):
@@ -34,18 +38,36 @@ class Store:
     def at(cls, location: str | os.PathLike[str] | None) -> "Store":
         text = str(location or os.environ.get("QUIETZONE_STORE") or DEFAULT_LOCATION)
         if "://" in text and not text.startswith("file://"):
+            if _PASSWORD.search(text) or "?" in text:  # it would reach logs and Prefect's records
+                raise InputError(
+                    "The store's URL may not hold a user, password or query. Give credentials "
+                    "in the environment, such as AWS_ACCESS_KEY_ID, or in fsspec's settings."
+                )
             return cls(text.rstrip("/"))
         return cls(str(Path(text.removeprefix("file://")).expanduser().absolute()))
 
     def __str__(self) -> str:
-        """The location, without any password in it."""
-        return re.sub(r"://[^/]*@", "://", self.url)
+        return self.url
+
+    def exists(self) -> bool:
+        """Whether there is a store here. One of another format is an error."""
+        return self.read(_MARKER) is not None and bool(self.require())
 
     def create(self) -> "Store":
         """Make the store if there is none, and check its format."""
         if self.read(_MARKER) is None:
+            self._require_no_strangers()
             self.write_json(_MARKER, {"format": FORMAT})
         return self.require()
+
+    def _require_no_strangers(self) -> None:
+        """`gc` deletes what it finds in a store's folders, so they must not be someone's own."""
+        taken = [folder for folder in keys.DATA_FOLDERS if self.names(folder)]
+        if taken and self.read(_MARKER) is None:  # another run may have made it meanwhile
+            raise InputError(
+                f"{self} is not a Quietzone store, and already holds {taken[0]}/. "
+                "Give --store a new or empty folder."
+            )
 
     def require(self) -> "Store":
         """Check that there is a store, in a format that this version reads."""
@@ -59,56 +81,50 @@ class Store:
             )
         return self
 
-    @contextmanager
-    def _access(self, key: str, verb: str) -> Iterator[tuple[Any, str]]:
+    def _filesystem(self) -> tuple[Any, str]:
+        if "://" not in self.url:
+            return LocalFileSystem(), self.url
         try:
-            if "://" in self.url:
-                filesystem, root = fsspec.core.url_to_fs(self.url)
-            else:
-                filesystem, root = LocalFileSystem(), self.url
+            # Other machines write too, so no listing may be remembered.
+            return fsspec.core.url_to_fs(self.url, use_listings_cache=False)
         except (ImportError, ValueError) as error:
             raise InputError(f"Cannot open the store {self}: {error}") from None
-        try:
-            yield filesystem, f"{root}/{key}"
-        except OSError as error:
-            raise StoreError(f"Cannot {verb} {self}/{key}: {error.strerror or error}") from error
+
+    def _do(self, verb: str, key: str, action: Callable[[Any, str], Any]) -> Any:
+        """Apply `action` to a filesystem and path. Except in writing, no such file gives None."""
+        filesystem, root = self._filesystem()
+        waits = list(RETRY_WAITS_S) if "://" in self.url else []
+        while True:
+            try:
+                return action(filesystem, f"{root}/{key}")
+            except Exception as error:  # each remote filesystem has its own kinds
+                if isinstance(error, FileNotFoundError) and verb != "write":
+                    return None
+                if not waits or isinstance(error, FileNotFoundError | PermissionError):
+                    reason = _PASSWORD.sub("://", getattr(error, "strerror", "") or str(error))
+                    raise StoreError(f"Cannot {verb} {self}/{key}: {reason}") from None
+            time.sleep(waits.pop(0))
 
     def read(self, key: str) -> bytes | None:
         """A file's content, or None if there is no such file."""
-        with self._access(key, "read") as (filesystem, path):
-            try:
-                return filesystem.cat_file(path)
-            except FileNotFoundError:
-                return None
+        return self._do("read", key, lambda filesystem, path: filesystem.cat_file(path))
 
     def write(self, key: str, content: bytes) -> None:
-        with self._access(key, "write") as (filesystem, path):
-            if filesystem.protocol[0] in ("s3", "gs", "abfs"):  # an object is put whole
-                filesystem.pipe_file(path, content)
-                return
-            folder, _, name = path.rpartition("/")
-            partial = f"{folder}/.{name}.{uuid.uuid4().hex}.partial"
-            filesystem.makedirs(folder, exist_ok=True)
-            try:
-                filesystem.pipe_file(partial, content)
-                if isinstance(filesystem, LocalFileSystem):
-                    Path(partial).replace(path)
-                else:
-                    filesystem.mv(partial, path)
-            except BaseException:
-                if filesystem.exists(partial):
-                    filesystem.rm_file(partial)
-                raise
+        self._do("write", key, lambda filesystem, path: _put(filesystem, path, content))
 
     def names(self, folder: str) -> list[str]:
         """What a folder holds, sorted, less any file that is still being written."""
-        with self._access(folder, "list") as (filesystem, path):
-            filesystem.invalidate_cache(path)
-            try:
-                names = [each.rpartition("/")[2] for each in filesystem.ls(path, detail=False)]
-            except FileNotFoundError:
-                return []
+        paths = self._do("list", folder, lambda filesystem, path: filesystem.ls(path, detail=False))
+        names = (path.rstrip("/").rpartition("/")[2] for path in paths or ())
         return sorted(name for name in names if not name.startswith("."))
+
+    def size(self, key: str) -> int:
+        """The bytes in a file, or in all of a folder."""
+        return self._do("list", key, lambda filesystem, path: filesystem.du(path)) or 0
+
+    def remove(self, key: str) -> None:
+        """Delete a file or a folder, if it is there."""
+        self._do("delete", key, lambda filesystem, path: filesystem.rm(path, recursive=True))
 
     def read_json(self, key: str) -> Any:
         content = self.read(key)
@@ -119,3 +135,22 @@ class Store:
 
     def write_json(self, key: str, value: Any) -> None:
         self.write(key, json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False).encode())
+
+
+def _put(filesystem: Any, path: str, content: bytes) -> None:
+    if {"s3", "gs", "abfs"} & set(filesystem.protocol):  # an object is put whole
+        filesystem.pipe_file(path, content)
+        return
+    folder, _, name = path.rpartition("/")
+    partial = f"{folder}/.{name}.{uuid.uuid4().hex}.partial"
+    filesystem.makedirs(folder, exist_ok=True)
+    try:
+        filesystem.pipe_file(partial, content)
+        if isinstance(filesystem, LocalFileSystem):
+            Path(partial).replace(path)
+        else:
+            filesystem.mv(partial, path)
+    except BaseException:
+        with suppress(OSError):
+            filesystem.rm_file(partial)
+        raise

@@ -14,6 +14,7 @@ from typing import Any
 
 import locket
 import numpy as np
+import psutil
 
 from quietzone.catalog import keys
 from quietzone.catalog.arrays import Array, Variable, create_group, damaged
@@ -23,6 +24,8 @@ from quietzone.kernels.version import cache_folder
 
 CHUNK = 2048
 CACHE_BYTES = 10 * 2**30  # beyond this, the terrain used longest ago leaves the cache
+# The cache is not synced to disk, so what it held before a power cut cannot be trusted.
+_BOOT = int(psutil.boot_time() // 60)
 
 Stage = Callable[[np.ndarray], tuple[Ground, dict[str, Any]]]
 
@@ -46,7 +49,7 @@ def _each_chunk(work: Callable[[Any], Any], array: Array) -> list[Any]:
 
 
 def _cached(key: str) -> Path:
-    return cache_folder() / "terrain" / Path(key).stem
+    return cache_folder() / "terrain" / f"{Path(key).stem}-{_BOOT}"
 
 
 def _new_file(folder: Path, name: str, shape: tuple[int, ...], dtype: str) -> np.memmap:

@@ -1,10 +1,10 @@
 """The two stages that maps and simulations share: terrain, then the loss tiles that are missing."""
 
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Any
 
 from quietzone.catalog.arrays import create_group
+from quietzone.catalog.layout import pack_tiles
 from quietzone.catalog.terrain import put_terrain
 from quietzone.flows.job import Services
 from quietzone.flows.plan import MapPlan
@@ -19,11 +19,14 @@ class Grids:
     def __init__(self, plan: MapPlan, services: Services) -> None:
         self.plan, self._services = plan, services
         self.arrays = plan.grid_arrays(services.store)
-        self._missing = self._missing_tiles()
+        self._missing: list[tuple[int, Tile]] = []
         self._report: dict[str, Any] = {}
-        if self._missing:
-            methods = warm.METHODS if plan.study.propagation.uses_terrain else ()
-            services.cluster.start([partial(warm.warm_up, method) for method in methods])
+        if not all(services.store.read(f"{key}/zarr.json") for key in plan.grid_keys):
+            self._prepare_workers()  # early, so that it overlaps the start of Prefect
+
+    def _prepare_workers(self) -> None:
+        methods = warm.METHODS if self.plan.study.propagation.uses_terrain else ()
+        self._services.cluster.prepare([(warm.warm_up, method) for method in methods])
 
     def _missing_tiles(self) -> list[tuple[int, Tile]]:
         work = self.plan.work
@@ -40,13 +43,15 @@ class Grids:
 
     def compute_losses(self) -> None:
         plan, (store, cluster, progress), tasks = self.plan, self._services, {}
-        for link in dict.fromkeys(link for link, _ in self._missing):
+        self._missing = self._missing_tiles()
+        for link in range(len(plan.links)):
             attrs = {"link": plan.links[link].identity()}
             create_group(store, plan.grid_keys[link], plan.grid_variables(link), attrs)
             tasks[link] = LossTask(plan.links[link], plan.grid, plan.terrain_key, self.arrays[link])
         calls = [(tasks[link], tile, plan.region.cover(tile)) for link, tile in self._missing]
         if calls:
             with progress.stage("kernels"):
+                self._prepare_workers()
                 cluster.wait_until_prepared()
         with progress.stage("losses", len(calls)):
             for _ in cluster.run(calls):
@@ -60,11 +65,15 @@ class Grids:
     def facts(self) -> dict[str, Any]:
         """What a run's record says of them."""
         plan, report = self.plan, dict(self._report)
+        used: dict[str, list[Tile]] = {key: [] for key in plan.grid_keys}
+        for link, tile in plan.work:
+            used[plan.grid_keys[link]].append(tile)
         return {
             "inputs": plan.study.inputs.beside(plan.terrain.inputs()),
             "warnings": plan.warnings + report.pop("warnings"),
             "terrain": report | {"spacing_m": plan.terrain.spacing_m},
             "links": [link.identity() for link in plan.links],
+            "tiles": {key: pack_tiles(plan.grid, tiles) for key, tiles in used.items()},
             "tiles_computed": len(self._missing),
             "tiles_reused": len(plan.work) - len(self._missing),
         }

@@ -1,26 +1,42 @@
 """What every kind of run has in common."""
 
-import platform
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from quietzone.catalog import runs
+from quietzone.catalog.leases import protected
 from quietzone.catalog.store import Store
 from quietzone.flows.cluster import Cluster
 from quietzone.flows.progress import Progress
-from quietzone.kernels.version import source_digest
 from quietzone.study.crs import Bounds
 from quietzone.study.model import Study
-
-_LIBRARIES = "quietzone", "numba", "numpy", "pyproj", "rasterio", "zarr", "dask", "prefect"
+from quietzone.tasks.call import identity
 
 
 class Services(NamedTuple):
     store: Store
     cluster: Cluster
     progress: Progress
+
+
+@contextmanager
+def working_on(services: Services, keys: Sequence[str]) -> Iterator[None]:
+    """Inside, `gc` spares these keys, and workers prove that they share the store."""
+    store, cluster, _ = services
+    outer = cluster.witness
+    with protected(store.create(), keys) as lease:
+        cluster.witness = store, lease.key
+        try:
+            yield
+        finally:
+            cluster.witness = outer
+
+
+def versions() -> dict[str, str]:
+    return {name: version(name) for name in ("rasterio", "zarr", "prefect")} | identity()
 
 
 class Job(ABC):
@@ -50,8 +66,7 @@ class Job(ABC):
             "kind": kind,
             "study": self.study.model_dump(mode="json"),
             "seconds": self.services.progress.seconds,
-            "versions": {name: version(name) for name in _LIBRARIES}
-            | {"python": platform.python_version(), "kernels": source_digest()},
+            "versions": versions(),
         }
         others = [key for key in dict.fromkeys(self.keys) if key not in assets.values()]
         used = {f"{key.partition('/')[0]}-{i}": key for i, key in enumerate(others)}

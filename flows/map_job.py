@@ -1,6 +1,7 @@
 """A map run: terrain, loss grids, layers, record. Each stage does only what is missing."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
 from typing import Any
 
 from quietzone.catalog import keys, runs
@@ -39,7 +40,7 @@ class MapJob(Job):
             if self._summary and self._layers_are_whole():
                 return
             task = LayersTask(plan.recipe, self._grids.arrays, targets)
-            size = max(PLANES_PER_TASK // len(plan.recipe.cases()), 1)
+            size = cluster.batch_size(len(tiles), PLANES_PER_TASK // len(plan.recipe.cases()))
             covered = [(tile, plan.region.cover(tile)) for tile in tiles]
             calls: list[tuple[Any, ...]] = [
                 (write_outside, targets, sorted(set(plan.grid.tiles()) - set(tiles))),
@@ -68,7 +69,9 @@ class MapJob(Job):
 
         grid = self.plan.grid
         previews, stride = summary.previews(grid, parts), summary.preview_stride(grid)
-        picture = map_png(self.plan.study, grid, previews, stride)
+        picture = map_png(
+            self.study.name, [dict(site) for site in self.study.sites], grid, previews, stride
+        )
         self.services.store.write(keys.beside(self.plan.layers_key, ".png"), picture)
 
     def _edge_warnings(self) -> list[str]:
@@ -80,7 +83,8 @@ class MapJob(Job):
 
     def publish(self) -> runs.Run:
         layers, facts = self.plan.layers_key, self._grids.facts()
-        facts["summary"] = self._summary
+        facts |= {"summary": self._summary, "grid": asdict(self.plan.grid)}
+        facts["labels"] = self.plan.recipe.labels
         facts["warnings"] += self._edge_warnings()
         assets = {"layers": layers, "map": keys.beside(layers, ".png")}
         return self.record("map", self.plan.region.outline.bounds, facts, assets)

@@ -2,18 +2,14 @@
 
 import math
 from functools import cache, cached_property
-from pathlib import Path
 
 import numpy as np
 import shapely
 
-from quietzone import study as study_package
-from quietzone import tasks
 from quietzone.catalog import keys, layout
 from quietzone.catalog.arrays import Array, Variable
 from quietzone.catalog.store import Store
 from quietzone.flows.ground import plan_ground, region_of
-from quietzone.kernels.version import source_digest
 from quietzone.study.budget import Receiver, Victim
 from quietzone.study.errors import InputError
 from quietzone.study.model import Study, carrier_warnings
@@ -22,6 +18,7 @@ from quietzone.study.propagation import Propagation
 from quietzone.study.site import Site
 from quietzone.study.transmitter import Transmitter
 from quietzone.tasks import reach
+from quietzone.tasks.call import code_digest
 from quietzone.tasks.cases import Case
 from quietzone.tasks.geodesy import bearing_and_range
 from quietzone.tasks.layers import Recipe
@@ -29,12 +26,6 @@ from quietzone.tasks.link import Link, make_link, refractivity_of
 from quietzone.tasks.models import range_warnings
 
 MOST_CASES = 1000  # a task holds one tile of every case, at about 2.5 MB each
-
-
-def code_digest() -> list[str]:
-    """Identifies the code that results depend on."""
-    packages = (Path(each.__path__[0]) for each in (tasks, study_package))
-    return [source_digest(), *map(source_digest, packages)]
 
 
 class MapPlan:

@@ -19,11 +19,11 @@ def run_study(
     progress: Progress | None = None,
 ) -> Run:
     progress = progress or Progress()
+    store.exists()
     # The server takes longest to start, so it goes first, and slow imports wait until after.
     with Server() as server, Cluster(workers, scheduler) as cluster:
         with progress.stage("planning"):
             job = make_job(study, Services(store, cluster, progress))
-            store.create()
         progress.begin("starting", None)
         from quietzone.flows.study_flow import run_flow
 

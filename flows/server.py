@@ -11,11 +11,13 @@ from pathlib import Path
 from quietzone.study.errors import QuietzoneError
 
 # Each is only a default: the user's own environment wins.
-QUIET_SETTINGS = {
+PRIVATE_SETTINGS = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+}
+QUIET_SETTINGS = PRIVATE_SETTINGS | {
     "PREFECT_LOGGING_LEVEL": "CRITICAL",
     "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
     "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
@@ -23,9 +25,9 @@ QUIET_SETTINGS = {
 }
 
 
-def quieten_prefect() -> None:
+def configure_prefect(settings: dict[str, str]) -> None:
     """Call before Prefect is imported."""
-    for name, value in QUIET_SETTINGS.items():
+    for name, value in settings.items():
         os.environ.setdefault(name, value)
 
 
@@ -38,7 +40,7 @@ class Server:
         self._url = ""
 
     def __enter__(self) -> "Server":
-        quieten_prefect()
+        configure_prefect(QUIET_SETTINGS)
         if not os.environ.get("PREFECT_API_URL"):
             self._home = Path(self._cleanup.enter_context(tempfile.TemporaryDirectory()))
             self._process = subprocess.Popen(
@@ -65,7 +67,7 @@ class Server:
         from prefect.settings import PREFECT_API_URL, temporary_settings
 
         if self._process is None or PREFECT_API_URL.value():  # a profile can name one too
-            _require_answer(PREFECT_API_URL.value())
+            require_answer(PREFECT_API_URL.value())
             yield
             return
         assert self._process.stdout
@@ -83,7 +85,7 @@ class Server:
                 APILogWorker.drain_all(timeout=5)
 
 
-def _require_answer(url: str) -> None:
+def require_answer(url: str) -> None:
     from prefect.client.orchestration import get_client
 
     with get_client(sync_client=True) as client:

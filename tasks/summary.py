@@ -34,7 +34,7 @@ def preview_stride(grid: PixelGrid) -> int:
     return min(2 ** max(math.ceil(math.log2(needed)), 0), TILE)
 
 
-def _area_km2(pixels: np.ndarray, pixel_km2: np.ndarray) -> float:
+def area_km2(pixels: np.ndarray, pixel_km2: np.ndarray) -> float:
     if pixel_km2.shape[1] == 1:
         return float(pixels.sum(axis=1, dtype=np.uint16) @ pixel_km2[:, 0])
     return float(pixel_km2.sum(where=pixels))
@@ -85,12 +85,12 @@ def summarise_tile(recipe: Recipe, tile: Tile, layers: dict[str, np.ndarray]) ->
         layers[name].reshape(-1, *tile.shape) for name in ("margin_db", "excluded")
     )
     sites = {site.name: (site.lon, site.lat) for site in recipe.study.sites}
-    pixel_km2, worst_db = grid.pixel_area_km2(tile), np.fmin.reduce(margins)
+    pixel_km2, worst_db = grid.pixelarea_km2(tile), np.fmin.reduce(margins)
     return TileSummary(
         tile,
-        _area_km2(~np.isnan(worst_db), pixel_km2),
-        _area_km2(np.max(excluded, axis=0), pixel_km2),
-        [_area_km2(plane, pixel_km2) for plane in excluded],
+        area_km2(~np.isnan(worst_db), pixel_km2),
+        area_km2(np.max(excluded, axis=0), pixel_km2),
+        [area_km2(plane, pixel_km2) for plane in excluded],
         [
             _furthest(sites[case["site"]], grid, tile, plane)
             for case, plane in zip(recipe.cases(), excluded, strict=True)
@@ -121,8 +121,8 @@ def summarise(recipe: Recipe, tiles: Iterable[TileSummary]) -> dict[str, Any]:
     }
 
 
-def previews(grid: PixelGrid, tiles: Sequence[TileSummary]) -> dict[str, np.ndarray]:
-    """The worst case at every `preview_stride`-th pixel, by layer."""
+def previews(grid: PixelGrid, tiles: Sequence[Any]) -> dict[str, np.ndarray]:
+    """The worst case at every `preview_stride`-th pixel, by layer, from tiles' `previews`."""
     stride = preview_stride(grid)
     shape = -(-grid.height // stride), -(-grid.width // stride)
     wholes = {name: np.full(shape, np.nan, np.float32) for name in tiles[0].previews}

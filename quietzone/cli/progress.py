@@ -42,6 +42,7 @@ class ProgressBar(Progress):
             self._bar.stop()
 
     def begin(self, name: str, total: int | None) -> None:
+        super().begin(name, total)
         label = _LABELS.get(name, name.capitalize())
         for task in self._bar.task_ids:
             self._bar.remove_task(task)
@@ -50,4 +51,5 @@ class ProgressBar(Progress):
             self._console.print(f"{label}: {total:,}")
 
     def advance(self, steps: int = 1) -> None:
+        super().advance(steps)
         self._bar.advance(self._bar.task_ids[-1], steps)

@@ -1,0 +1,67 @@
+"""Checking that all that runs rest on is there, and passes its checksums."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+from quietzone.catalog import keys, layout, runs
+from quietzone.catalog.arrays import open_arrays
+from quietzone.catalog.store import Store, StoreError
+
+_PNG_END = b"IEND\xaeB`\x82"
+
+
+class Verified(NamedTuple):
+    runs: int
+    files: int
+    faults: dict[str, list[str]]  # the missing or damaged files of each run that has any
+
+
+class _Verifier:
+    """Runs share most of their files, and each is read once."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.sound: dict[str, bool] = {}
+
+    def faults(self, run: runs.Run) -> list[str]:
+        tiles = run.get("tiles", {})
+        needed = []
+        for key in run.keys:
+            if key.endswith(".zarr") and not key.startswith("batches/"):  # those only save time
+                needed += self._group(key, tiles.get(key))
+            elif not key.endswith(".zarr"):
+                content = self._store.read(key) or b""
+                self.sound[key] = content.endswith(_PNG_END) if ".png" in key else bool(content)
+                needed.append(key)
+        return [key for key in needed if not self.sound[key]]
+
+    def _group(self, path: str, tiles: str | None) -> list[str]:
+        try:
+            arrays = open_arrays(self._store, path)
+        except (StoreError, KeyError):
+            self.sound[f"{path}/zarr.json"] = False
+            return [f"{path}/zarr.json"]
+        chunks = {}
+        for name, array in arrays.items():
+            indices = list(array.variable.indices())
+            if path.startswith("grids/") and name == "loss_db":  # it holds only the tiles used
+                indices = layout.unpack_tiles(array.variable, tiles or "0")
+            chunks |= {array.key(index): (array, index) for index in indices}
+        new = [key for key in chunks if key not in self.sound]
+        with ThreadPoolExecutor(8) as pool:
+            found = pool.map(lambda key: chunks[key][0].has(chunks[key][1]), new)
+            self.sound.update(zip(new, found, strict=True))
+        return list(chunks)
+
+
+def verify(store: Store, run_ids: list[str]) -> Verified:
+    verifier, faults = _Verifier(store), {}
+    for run_id in run_ids:
+        try:
+            run = runs.read_run(store, run_id)
+        except StoreError:
+            faults[run_id] = [keys.run(run_id)]
+            continue
+        if run and (found := verifier.faults(run)):
+            faults[run_id] = found
+    return Verified(len(run_ids), len(verifier.sound), faults)

@@ -1,0 +1,65 @@
+"""A task as it travels to a worker, with the checks that must hold where it lands."""
+
+import hashlib
+import pickle
+import platform
+from functools import cache, lru_cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from quietzone import study, tasks
+from quietzone.catalog.store import Store
+from quietzone.kernels.version import source_digest
+from quietzone.study.errors import QuietzoneError
+
+_MUST_MATCH = "quietzone", "distributed", "numba", "numpy", "pydantic", "pyproj"
+
+
+@cache
+def code_digest() -> str:
+    """Identifies the code that results depend on."""
+    packages = [Path(each.__path__[0]) for each in (tasks, study)]
+    digests = source_digest(), *map(source_digest, packages)
+    return hashlib.sha256("".join(digests).encode()).hexdigest()[:16]
+
+
+@cache
+def identity() -> dict[str, str]:
+    """What the client and every worker must have in common."""
+    python = ".".join(platform.python_version_tuple()[:2])
+    return {name: version(name) for name in _MUST_MATCH} | {"python": python, "code": code_digest()}
+
+
+def require_match(client: dict[str, str], other: dict[str, Any], who: str) -> None:
+    if differences := [
+        f"{name} {other[name] or 'missing'} (here {ours})"
+        for name, ours in client.items()
+        if name in other and other[name] != ours
+    ]:
+        raise QuietzoneError(
+            f"The cluster runs other versions: {who} has {', '.join(differences)}. "
+            "Install the same environment everywhere."
+        )
+
+
+@lru_cache(maxsize=8)
+def _require_shared(store: Store, lease: str) -> None:
+    if store.read(lease) is None:
+        raise QuietzoneError(
+            f"The worker on {platform.node()} does not see the store {store}. A cluster needs a "
+            "folder that is mounted at the same path everywhere, or a URL such as s3://."
+        )
+
+
+def run_call(client: dict[str, str], witness: tuple[Store, str] | None, pickled: bytes) -> Any:
+    """Run a pickled (function, *arguments).
+
+    Dask would search unpickled arguments for tasks and rebuild them. `witness` is a file that the
+    client has written. Workers can join at any time, so every call checks.
+    """
+    require_match(client, identity(), f"the worker on {platform.node()}")
+    if witness:
+        _require_shared(*witness)
+    function, *arguments = pickle.loads(pickled)
+    return function(*arguments)
