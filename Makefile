@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 FOLDERS := catalog flows formats kernels study tasks
 
-.PHONY: install demo test lint bench clean
+.PHONY: validation install demo test lint bench clean
 
 install: $(VENV)/installed
 
@@ -33,6 +33,9 @@ bench:
 	test -x build/bench/bin/pip || $(PYTHON) -m venv build/bench
 	build/bench/bin/pip install --quiet -c constraints.txt -e ".[bench]"
 	build/bench/bin/python benchmarks/run.py $(BENCH_ARGS)
+
+validation: install
+	$(BIN)/python validation/run.py
 
 clean:
 	rm -rf build $(VENV) *.egg-info

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import quietzone
-from quietzone.cli import check, path, run, runs
+from quietzone.cli import catalogue, check, nightly, path, run, runs, scale, separation
 from quietzone.study.errors import InputError, QuietzoneError
 
 app = typer.Typer(
@@ -17,8 +17,16 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(check.check)
+app.command()(separation.separation)
 app.command()(path.path)
 app.add_typer(runs.app, name="runs")
+app.command()(catalogue.aggregate)
+app.command()(catalogue.diff)
+app.command()(catalogue.verify)
+app.command()(catalogue.gc)
+app.command()(nightly.nightly)
+app.command()(nightly.serve)
+app.command()(scale.scale)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,0 +1,50 @@
+"""Files that a command writes where the user says."""
+
+import csv
+import hashlib
+import io
+import os
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from quietzone.study.errors import InputError
+from quietzone.study.inputs import Inputs
+
+
+def check_destination(path: Path, suffixes: Collection[str], inputs: Inputs) -> None:
+    """Refuse, before any work, a file that could not or must not be written."""
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"--out {path}: the name must end in {', '.join(suffixes)}")
+    if (path.exists() and not path.is_file()) or not path.parent.is_dir():
+        raise InputError(f"--out {path}: not a file in an existing folder")
+    with suppress(OSError), path.open("rb") as file:
+        if hashlib.file_digest(file, "sha256").hexdigest() in inputs.beside({}).values():
+            raise InputError(f"--out {path}: this is one of the inputs; choose another name")
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """An earlier file is replaced only by a whole one."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"--out {path}: cannot be written ({error.strerror})") from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def csv_bytes(records: Iterable[Mapping[str, Any]]) -> bytes:
+    """A row for each record, in which no text runs as a formula. All have the same keys."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    for index, record in enumerate(records):
+        if not index:
+            writer.writerow(record)
+        writer.writerow(
+            f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
+            for cell in record.values()
+        )
+    return text.getvalue().encode("utf-8-sig")  # without a BOM, Excel takes a legacy code page
