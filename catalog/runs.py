@@ -2,6 +2,7 @@
 
 import re
 import secrets
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -66,6 +67,12 @@ class Run:
         """An asset's key in the store."""
         return self.item["assets"][name]["href"].removeprefix("../")
 
+    def amended(self, facts: dict[str, Any], assets: dict[str, str]) -> "Run":
+        """A draft with more in it."""
+        properties = self.item["properties"] | {_PREFIX + key: each for key, each in facts.items()}
+        more = self.item["assets"] | {name: _asset(key) for name, key in assets.items()}
+        return Run(self.store, self.item | {"properties": properties, "assets": more})
+
     def location(self, name: str) -> str:
         return f"{self.store}/{self.asset(name)}"
 
@@ -74,30 +81,40 @@ def new_run_id() -> str:
     return f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{secrets.token_hex(3)}"
 
 
-def publish(
+def draft(
     store: Store,
     run_id: str,
     name: str,
-    bounds: tuple[float, float, float, float],
+    bounds: Sequence[float],
     facts: dict[str, Any],
     assets: dict[str, str],
 ) -> Run:
-    """Record a run. `bounds` are in lon/lat, and `assets` are keys in the store."""
+    """A record that is not in the store yet. `bounds` are in lon/lat; `assets` are keys."""
     import pystac
     import shapely
 
     geometry = shapely.geometry.mapping(shapely.box(*bounds))
-    properties = {"title": name} | {_PREFIX + key: value for key, value in facts.items()}
-    item = pystac.Item(run_id, geometry, list(bounds), datetime.now(UTC), properties)
-    for role, key in assets.items():
-        media_type = _MEDIA_TYPES[key.rpartition(".")[2]]
-        roles = ["overview" if media_type == "image/png" else "data"]
-        item.add_asset(role, pystac.Asset(f"../{key}", media_type=media_type, roles=roles))
+    item = pystac.Item(run_id, geometry, list(bounds), datetime.now(UTC), {"title": name})
     record = item.to_dict(include_self_link=False)
     record["links"] = [_link(rel, f"../{keys.CATALOGUE}") for rel in ("root", "parent")]
-    store.write_json(keys.run(run_id), record)
-    write_catalogue(store)
-    return Run(store, record)
+    return Run(store, record).amended(facts, assets)
+
+
+def save(run: Run) -> Run:
+    run.store.write_json(keys.run(run.id), run.item)
+    write_catalogue(run.store)
+    return run
+
+
+def publish(store: Store, *record: Any) -> Run:
+    """Draft and save."""
+    return save(draft(store, *record))
+
+
+def _asset(key: str) -> dict[str, Any]:
+    media_type = _MEDIA_TYPES[key.rpartition(".")[2]]
+    role = "overview" if media_type == "image/png" else "data"
+    return {"href": f"../{key}", "type": media_type, "roles": [role]}
 
 
 def _link(rel: str, href: str) -> dict[str, str]:

@@ -7,7 +7,10 @@ from quietzone.catalog import keys, layout, runs
 from quietzone.catalog.arrays import open_arrays
 from quietzone.catalog.store import Store, StoreError
 
-_PNG_END = b"IEND\xaeB`\x82"
+
+def is_png(content: bytes | None) -> bool:
+    """Whether a picture is there to its end."""
+    return content is not None and content.endswith(b"IEND\xaeB`\x82")
 
 
 class Verified(NamedTuple):
@@ -30,8 +33,8 @@ class _Verifier:
             if key.endswith(".zarr") and not key.startswith("batches/"):  # those only save time
                 needed += self._group(key, tiles.get(key))
             elif not key.endswith(".zarr"):
-                content = self._store.read(key) or b""
-                self.sound[key] = content.endswith(_PNG_END) if ".png" in key else bool(content)
+                content = self._store.read(key)
+                self.sound[key] = is_png(content) if key.endswith(".png") else bool(content)
                 needed.append(key)
         return [key for key in needed if not self.sound[key]]
 

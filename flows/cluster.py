@@ -87,6 +87,8 @@ class Cluster:
         warnings.filterwarnings("ignore", category=distributed.versions.VersionMismatchWarning)
         address: Any = self._scheduler
         if address is None:
+            # Workers are killed at the end, and Python would warn as it tidies up after them.
+            os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
             self._cleanup.enter_context(dask.config.set(_LOCAL_SETTINGS))
             address = distributed.LocalCluster(
                 n_workers=self._workers,
@@ -142,6 +144,11 @@ class Cluster:
                 for future in futures:
                     future.release()
         raise QuietzoneError(f"The Dask scheduler {self._scheduler} keeps being lost. {_RESUME}")
+
+    def run_on_each(self, calls: Sequence[Call], workers: Sequence[str]) -> None:
+        list(
+            self._results({self._submit(call, 0, [each]): 0 for each in workers for call in calls})
+        )
 
     def _results(self, futures: dict[Any, int]) -> Iterator[tuple[int, Any]]:
         """Raises ConnectionError if the scheduler is lost."""
@@ -199,8 +206,8 @@ def _stop(cluster: Any) -> None:
 
     for nanny in cluster.workers.values():
         nanny.auto_restart = False
-        with suppress(psutil.Error, TypeError):
-            psutil.Process(nanny.pid).kill() if nanny.pid else None
+        with suppress(psutil.Error, ValueError):
+            psutil.Process(nanny.pid or -1).kill()
     cluster.close()
 
 

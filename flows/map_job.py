@@ -1,6 +1,5 @@
 """A map run: terrain, loss grids, layers, record. Each stage does only what is missing."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from typing import Any
 
@@ -9,6 +8,7 @@ from quietzone.catalog.arrays import create_group
 from quietzone.flows.grids import Grids
 from quietzone.flows.job import Job, Services
 from quietzone.flows.plan import MapPlan
+from quietzone.flows.stored_map import finished_summary, store_picture
 from quietzone.study.model import Study
 from quietzone.tasks import summary
 from quietzone.tasks.tiles import LayersTask, write_outside
@@ -34,11 +34,11 @@ class MapJob(Job):
     def make_layers(self) -> None:
         plan, (store, cluster, progress), tiles = self.plan, self.services, self.plan.region.tiles
         targets = plan.layer_arrays(store)
+        create_group(store, plan.layers_key, plan.recipe.variables(), plan.recipe.attrs)
+        if found := finished_summary(store, plan.layers_key, targets):
+            self._summary = found
+            return
         with progress.stage("layers", len(tiles)):
-            self._summary = store.read_json(keys.beside(plan.layers_key, ".json"))
-            create_group(store, plan.layers_key, plan.recipe.variables(), plan.recipe.attrs)
-            if self._summary and self._layers_are_whole():
-                return
             task = LayersTask(plan.recipe, self._grids.arrays, targets)
             size = cluster.batch_size(len(tiles), PLANES_PER_TASK // len(plan.recipe.cases()))
             covered = [(tile, plan.region.cover(tile)) for tile in tiles]
@@ -51,28 +51,10 @@ class MapJob(Job):
                 parts += batch
                 progress.advance(len(batch))
         with progress.stage("picture"):
-            self._draw(parts)
+            sites = [dict(site) for site in self.study.sites]
+            store_picture(store, plan.layers_key, self.study.name, sites, plan.grid, parts)
         self._summary = summary.summarise(plan.recipe, parts)
         store.write_json(keys.beside(plan.layers_key, ".json"), self._summary)
-
-    def _layers_are_whole(self) -> bool:
-        with ThreadPoolExecutor(8) as pool:
-            return self.services.store.read(
-                keys.beside(self.plan.layers_key, ".png")
-            ) is not None and all(
-                all(pool.map(array.has, array.variable.indices()))
-                for array in self.plan.layer_arrays(self.services.store).values()
-            )
-
-    def _draw(self, parts: list[summary.TileSummary]) -> None:
-        from quietzone.formats.picture import map_png
-
-        grid = self.plan.grid
-        previews, stride = summary.previews(grid, parts), summary.preview_stride(grid)
-        picture = map_png(
-            self.study.name, [dict(site) for site in self.study.sites], grid, previews, stride
-        )
-        self.services.store.write(keys.beside(self.plan.layers_key, ".png"), picture)
 
     def _edge_warnings(self) -> list[str]:
         radius_km = self.plan.study.area.radius_km

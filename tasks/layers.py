@@ -42,6 +42,32 @@ _WORST: dict[str, Any] = {
 _COMBINED = {"margin_db", "criterion", *_WORST}
 
 
+def layer_variable(grid: PixelGrid, name: str, axes: layout.Axes, scope: str = "") -> Variable:
+    if name in _CODED:
+        long_name, meanings, fill = _CODED[name]
+        return coded_layer(grid, axes, long_name + scope, meanings, fill)
+    if name == "excluded":
+        return layout.layer(grid, axes, "bool", True, long_name="over the limit" + scope)
+    long_name, units = _MEASURED[name]
+    attrs: dict[str, Any] = {"units": units, "long_name": long_name + scope}
+    return layout.layer(grid, axes, "float32", math.nan, **attrs)
+
+
+def coded_layer(
+    grid: PixelGrid, axes: layout.Axes, long_name: str, meanings: Sequence[str], fill: int
+) -> Variable:
+    words = [re.sub(r"[^\w.+@-]", "_", meaning) for meaning in ("outside", *meanings)]
+    return layout.layer(
+        grid,
+        axes,
+        np.min_scalar_type(len(meanings)).name,
+        fill,
+        long_name=long_name,
+        flag_values=list(range(len(words))),
+        flag_meanings=" ".join(words),
+    )
+
+
 @dataclass(frozen=True)
 class Recipe:
     """How a study's layers are made from its loss grids."""
@@ -79,38 +105,18 @@ class Recipe:
         study = self.study
         names = ["loss_db", "margin_db", "excluded", *study.layers]
         names += ["off_axis_deg"] * ("zone" in names)
-        layers = {name: self._variable(name, self.axes) for name in names}
+        layers = {name: layer_variable(self.grid, name, self.axes) for name in names}
         if len(study.sites) > 1:
             axes = {name: labels for name, labels in self.axes.items() if name != "site"}
             for name in filter(_COMBINED.__contains__, names):
-                layers[f"combined_{name}"] = self._variable(name, axes, ", over all sites")
+                layers[f"combined_{name}"] = layer_variable(
+                    self.grid, name, axes, ", over all sites"
+                )
             sites = [*self.labels["site"], OUT_OF_RANGE]
-            layers["ruling_site"] = self._coded(axes, "site with the least margin", sites, 0)
+            layers["ruling_site"] = coded_layer(
+                self.grid, axes, "site with the least margin", sites, 0
+            )
         return layers
-
-    def _variable(self, name: str, axes: layout.Axes, scope: str = "") -> Variable:
-        if name in _CODED:
-            long_name, meanings, fill = _CODED[name]
-            return self._coded(axes, long_name + scope, meanings, fill)
-        if name == "excluded":
-            return layout.layer(self.grid, axes, "bool", True, long_name="over the limit" + scope)
-        long_name, units = _MEASURED[name]
-        attrs: dict[str, Any] = {"units": units, "long_name": long_name + scope}
-        return layout.layer(self.grid, axes, "float32", math.nan, **attrs)
-
-    def _coded(
-        self, axes: layout.Axes, long_name: str, meanings: Sequence[str], fill: int
-    ) -> Variable:
-        words = [re.sub(r"[^\w.+@-]", "_", meaning) for meaning in ("outside", *meanings)]
-        return layout.layer(
-            self.grid,
-            axes,
-            np.min_scalar_type(len(meanings)).name,
-            fill,
-            long_name=long_name,
-            flag_values=list(range(len(words))),
-            flag_meanings=" ".join(words),
-        )
 
     def variables(self) -> dict[str, Variable]:
         return layout.coordinates(self.grid, self.axes) | self.layers()

@@ -85,7 +85,7 @@ def summarise_tile(recipe: Recipe, tile: Tile, layers: dict[str, np.ndarray]) ->
         layers[name].reshape(-1, *tile.shape) for name in ("margin_db", "excluded")
     )
     sites = {site.name: (site.lon, site.lat) for site in recipe.study.sites}
-    pixel_km2, worst_db = grid.pixelarea_km2(tile), np.fmin.reduce(margins)
+    pixel_km2, worst_db = grid.pixel_area_km2(tile), np.fmin.reduce(margins)
     return TileSummary(
         tile,
         area_km2(~np.isnan(worst_db), pixel_km2),

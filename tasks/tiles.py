@@ -1,6 +1,7 @@
 """The Dask tasks of a map. Each is safe to repeat, and carries references instead of arrays."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,6 +57,13 @@ class LayersTask:
             for plane in np.ndindex(values.shape[:-2]):
                 self.targets[name].write((*plane, tile.row, tile.col), values[plane])
         return summarise_tile(self.recipe, tile, layers)
+
+
+def timed(label: int, task: Callable[..., object], *arguments: object) -> tuple[int, float]:
+    """Run a task; return the label and the seconds that it took."""
+    start = time.perf_counter()
+    task(*arguments)
+    return label, time.perf_counter() - start
 
 
 def write_outside(targets: dict[str, Array], tiles: Sequence[Tile]) -> None:

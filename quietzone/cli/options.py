@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from quietzone.study.errors import InputError
+
 StudyFile = Annotated[Path, Argument(metavar="STUDY", help="The study file (TOML).")]
 RunName = Annotated[
     str, Argument(metavar="RUN", help="A run id, or a study's name for its latest run.")
@@ -38,3 +40,15 @@ AsJson = Annotated[bool, Option("--json", help="Write one JSON value to stdout."
 def terrain_override(sources: list[str] | None) -> str | list[str] | None:
     """`--terrain` as `load_study` takes it."""
     return "flat" if sources == ["flat"] else sources or None
+
+
+def place(text: str, flag: str) -> tuple[float, float]:
+    from quietzone.study.units import parse_latitude, parse_longitude
+
+    if text.count(",") != 1:
+        raise InputError(f"{flag} is {text!r}, but must be LON,LAT, as in 6.8836,50.5247")
+    lon, lat = text.split(",")
+    try:
+        return parse_longitude(lon), parse_latitude(lat)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None

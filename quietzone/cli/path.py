@@ -14,18 +14,6 @@ if TYPE_CHECKING:
     from quietzone.path import PathLoss
 
 
-def _place(text: str, flag: str) -> tuple[float, float]:
-    from quietzone.study.units import parse_latitude, parse_longitude
-
-    if text.count(",") != 1:
-        raise InputError(f"{flag} is {text!r}, but must be LON,LAT, as in 6.8836,50.5247")
-    lon, lat = text.split(",")
-    try:
-        return parse_longitude(lon), parse_latitude(lat)
-    except InputError as error:
-        raise InputError(f"{flag}: {error}") from None
-
-
 def _refuse(given: dict[str, Any], reason: str) -> None:
     if flags := [flag for flag, value in given.items() if value is not None]:
         raise InputError(f"{' and '.join(flags)} cannot be used {reason}")
@@ -84,7 +72,7 @@ def path(
         inputs = one_path.from_file(profile, latitude_deg)
     elif tx and rx and (sources := options.terrain_override(terrain)):
         _refuse({"--latitude-deg": latitude_deg}, "with --tx and --rx, which decide it")
-        ends = _place(tx, "--tx"), _place(rx, "--rx")
+        ends = options.place(tx, "--tx"), options.place(rx, "--rx")
         inputs, warnings = one_path.over_terrain(*ends, sources, land_sea, profile_step_m)
     else:
         raise InputError("Give a profile file, or --tx, --rx and --terrain")

@@ -12,6 +12,8 @@ _LABELS = {
     "kernels": "Loading kernels (the first run compiles them)",
     "losses": "Computing losses",
     "layers": "Making layers",
+    "merge": "Merging",
+    "comparison": "Comparing",
     "picture": "Drawing the map",
 }
 

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from quietzone.cli.output import print_json, printable, table, warn
+from quietzone.formats.wording import area, describe
 
 if TYPE_CHECKING:
     from quietzone.catalog.runs import Run
@@ -19,10 +20,6 @@ def brief(run: "Run") -> dict[str, Any]:
     }
 
 
-def _area(km2: float) -> str:
-    return f"{km2:,.0f}" if km2 >= 100 else f"{km2:.3g}"
-
-
 def _case_row(case: dict[str, Any]) -> list[str]:
     far = case["furthest"]
     return [
@@ -30,29 +27,69 @@ def _case_row(case: dict[str, Any]) -> list[str]:
         case["transmitter"],
         f"{case['frequency_ghz']:g}",
         f"{case['time_percent']:g}",
-        _area(case["excluded_km2"]),
+        area(case["excluded_km2"]),
         f"{far['distance_km']:.1f} km, at {far['lon']:.4f}, {far['lat']:.4f}" if far else "none",
     ]
 
 
-def _map_summary(run: "Run") -> str:
-    summary = run["summary"]
-    excluded, area = summary["excluded_km2"], summary["area_km2"]
+def _map_summary(summary: dict[str, Any]) -> str:
     header = "Site", "Transmitter", "GHz", "Time %", "Excluded km²", "Furthest excluded (lon, lat)"
-    return (
-        f"Excluded: {_area(excluded)} km² of {_area(area)} km² ({100 * excluded / area:.1f} %)\n\n"
-        + table(header, map(_case_row, summary["cases"]), "<<>>><")
+    return f"{describe(summary)[0]}\n\n{table(header, map(_case_row, summary['cases']), '<<>>><')}"
+
+
+def _scaling_summary(summary: dict[str, Any]) -> str:
+    def cells(row: dict[str, Any], seconds: str) -> list[str]:
+        speed = f"{row['speed_up']:.2f}", f"{row['efficiency']:.0%}"
+        return [str(row["workers"]), f"{row[seconds]:.2f}", *speed]
+
+    header, times = ("Workers", "Losses (s)", "Speed-up", "Efficiency"), summary["task_s"]
+    measured = ([*cells(r, "strong_s"), f"{r['weak_efficiency']:.0%}"] for r in summary["measured"])
+    projected = (
+        [*cells(row, "compute_s"), f"{row['run_s']:.1f}", row["limit"]]
+        for row in summary["projection"]
     )
+    return "\n\n".join(
+        (
+            table((*header, "Weak efficiency"), measured, ">>>>>"),
+            f"{summary['tasks']:,} tasks: median {times['median']:.3f} s, longest "
+            f"{times['longest']:.3f} s, one dispatched every {summary['dispatch_s'] * 1e3:.1f} ms",
+            "Projection from these task times, not a measurement:",
+            table((*header, "With serial stages (s)", "Limited by"), projected, ">>>>><"),
+        )
+    )
+
+
+def _sentences(summary: dict[str, Any]) -> str:
+    return "\n".join(describe(summary))
+
+
+_SUMMARIES = {
+    "map": _map_summary,
+    "aggregate": _sentences,
+    "nightly": _sentences,
+    "diff": _sentences,
+    "scaling": _scaling_summary,
+}
+_PLACES = "layers", "map", "change", "change-map"
+_DETAILS = "summary", "warnings", "seconds", "sources", "study", "inputs", "terrain", "versions"
+
+
+def _places(run: "Run") -> dict[str, str]:
+    return {name: run.location(name) for name in _PLACES if name in run.item["assets"]}
+
+
+def run_json(run: "Run") -> dict[str, Any]:
+    details = {name: run[name] for name in _DETAILS if run.get(name) is not None}
+    return brief(run) | _places(run) | details
 
 
 def show_run(run: "Run", as_json: bool) -> None:
     warn(run["warnings"])
-    places = {name: run.location(name) for name in ("layers", "map")}
     if as_json:
-        details = ("summary", "warnings", "seconds", "study", "inputs", "terrain", "versions")
-        print_json(brief(run) | places | {name: run[name] for name in details})
+        print_json(run_json(run))
         return
     print(f"Run {run.id} of {printable(run.name)}")
-    print(_map_summary(run))
+    print(_SUMMARIES[run["kind"]](run["summary"]))
     print(f"\nTiles:  {run['tiles_computed']:,} computed, {run['tiles_reused']:,} reused")
-    print(f"Layers: {places['layers']}\nMap:    {places['map']}")
+    for name, place in _places(run).items():
+        print(f"{name.capitalize() + ':':7} {place}")

@@ -1,0 +1,167 @@
+"""The nightly flow: run a set of studies, merge them, compare, and only then move `latest`."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from prefect import artifacts, flow
+
+from quietzone.catalog import keys, runs
+from quietzone.catalog.runs import Run
+from quietzone.catalog.store import Store
+from quietzone.flows import derive
+from quietzone.flows.cluster import Cluster
+from quietzone.flows.job import Services, working_on
+from quietzone.flows.kinds import make_job
+from quietzone.flows.progress import Progress
+from quietzone.flows.study_flow import as_task, plain_markdown, run_flow
+from quietzone.formats.site_list import read_study
+from quietzone.formats.wording import describe
+from quietzone.study.errors import InputError, QuietzoneError
+
+FLOW_NAME = "quietzone-nightly"
+
+
+class NightFailedError(QuietzoneError):
+    """Marks the flow run as failed. The night itself says why."""
+
+
+def study_files(paths: Sequence[str | Path]) -> list[Path]:
+    """The files, and the studies in the folders. A folder is read anew each night."""
+    files: list[Path] = []
+    for path in map(Path, paths):
+        found = (
+            sorted(each for each in path.iterdir() if _is_study(each)) if path.is_dir() else [path]
+        )
+        if not found:
+            raise InputError(f"{path} holds no study (*.toml)")
+        files += found
+    return list(dict.fromkeys(each.absolute() for each in files))
+
+
+def _is_study(path: Path) -> bool:
+    return path.suffix.lower() == ".toml" and not path.name.startswith(".")
+
+
+@dataclass
+class Night:
+    name: str
+    services: Services
+    allow_removed_sites: bool = False
+    finished: list[Run] = field(default_factory=list)
+    failures: dict[str, str] = field(default_factory=dict)
+    published: Run | None = None
+
+    def run(self, studies: Sequence[str | Path]) -> None:
+        """Call inside a flow."""
+        with ExitStack() as held:
+            for path in study_files(studies):
+                self._attempt(str(path), self._run_study, path, held)
+            if not self.failures:
+                self._attempt("merging", self._publish, held)
+        key = f"quietzone-{self.name.lower().replace('_', '-')}"
+        artifacts.create_markdown_artifact(self._markdown(), key=key, description="The night")
+        if self.failures:
+            raise NightFailedError("; ".join(f"{k}: {v}" for k, v in self.failures.items()))
+
+    def _attempt(self, label: str, action: Callable[..., None], *arguments: Any) -> None:
+        self.services.progress.seconds = {}
+        try:
+            action(*arguments)
+        except QuietzoneError as error:
+            self.failures[label] = str(error)
+        except Exception as error:  # nobody is watching, and the other studies must still run
+            self.failures[label] = f"{type(error).__name__}: {error}"
+
+    def _run_study(self, path: Path, held: ExitStack) -> None:
+        study = read_study(path)
+        if any(run.name == study.name for run in self.finished):
+            raise InputError(f"another study of this set is also named {study.name!r}")
+        job = make_job(study, self.services)
+        held.enter_context(working_on(self.services, [keys.run(job.run_id), *job.keys]))
+        self.finished.append(run_flow(job))
+
+    def _publish(self, held: ExitStack) -> None:
+        services, progress = self.services, self.services.progress
+        maps = [run for run in self.finished if run["kind"] == "map"]
+        if not maps:
+            raise InputError("no study of this set is a map, so there is nothing to merge")
+        previous, merged = (
+            runs.latest(services.store, self.name),
+            derive.merged(self.name, "strictest", maps),
+        )
+        if previous:
+            self._require_sites(previous, maps)
+        as_task(lambda: held.enter_context(merged.made(services)), progress, "merge")()
+        night = merged.as_run("nightly", services)
+        change, assets = None, {}
+        if previous and previous.asset("layers") == merged.key:
+            change = {"gained_km2": 0.0, "lost_km2": 0.0, "largest": None}
+        elif previous:
+            compared = derive.compared(self.name, previous, night)
+            as_task(lambda: held.enter_context(compared.made(services)), progress, "compare")()
+            change = compared.summary
+            assets = {"change": compared.key, "change-map": keys.beside(compared.key, ".png")}
+        change = change and previous and change | {"since": previous.id}
+        sources = [run.id for run in self.finished]
+        facts = {"summary": merged.summary | {"change": change}, "sources": sources}
+
+        def publish() -> None:
+            run = runs.save(night.amended(facts, assets))
+            runs.move_latest(run)
+            self.published = run
+
+        as_task(publish, progress)()
+
+    def _require_sites(self, previous: Run, maps: list[Run]) -> None:
+        tonight = {site["name"] for run in maps for site in run.sites}
+        gone = [site["name"] for site in previous.sites if site["name"] not in tonight]
+        if gone and not self.allow_removed_sites:
+            raise InputError(
+                f"the last good night protected {', '.join(gone)}, and no study does tonight. "
+                "If that is meant, run once with --allow-removed-sites."
+            )
+
+    def _markdown(self) -> str:
+        rows = [
+            (
+                run.name,
+                run.id,
+                f"{run['tiles_computed']} tiles computed, {run['tiles_reused']} reused",
+            )
+            for run in self.finished
+        ] + [(label, "FAILED", reason) for label, reason in self.failures.items()]
+        lines = ["| Study | Run | Result |", "|---|---|---|"]
+        lines += [f"| {' | '.join(map(plain_markdown, row))} |" for row in rows]
+        verdict = ["Nothing was published: the last good night is still the latest."]
+        if self.published:
+            verdict = [f"Published {self.published.id}.", *describe(self.published["summary"])]
+        return "\n\n".join([*map(plain_markdown, verdict), "\n".join(lines)])
+
+
+def run_night(night: Night, studies: Sequence[str | Path]) -> None:
+    """As a flow run, with the caller's own cluster and progress bar. Failures stay in `night`."""
+
+    @flow(name=FLOW_NAME, persist_result=False)
+    def tonight() -> None:
+        night.run(studies)
+
+    with suppress(NightFailedError):
+        tonight()
+
+
+@flow(name=FLOW_NAME, persist_result=False)
+def nightly(
+    studies: list[str],
+    store: str,
+    name: str = "nightly",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    allow_removed_sites: bool = False,
+) -> None:
+    """Run the studies, merge them into national layers, and move `latest` if all went well."""
+    with Cluster(workers, scheduler) as cluster:
+        services = Services(Store.at(store), cluster, Progress())
+        Night(runs.check_series_name(name), services, allow_removed_sites).run(studies)

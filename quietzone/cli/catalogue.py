@@ -1,0 +1,134 @@
+"""`quietzone aggregate`, `diff`, `verify` and `gc`."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+from quietzone.cli import options
+from quietzone.cli.output import print_json
+from quietzone.cli.summary import show_run
+
+if TYPE_CHECKING:
+    from quietzone.catalog.runs import Run
+    from quietzone.catalog.store import Store
+    from quietzone.flows.derive import Derived
+
+
+def _publish(
+    plan: Callable[[], "Derived"],
+    kind: str,
+    store: "Store",
+    workers: int | None,
+    scheduler: str | None,
+) -> "Run":
+    from quietzone.catalog.runs import save
+    from quietzone.cli.progress import ProgressBar
+    from quietzone.flows.cluster import Cluster
+    from quietzone.flows.job import Services
+
+    with ProgressBar() as progress, Cluster(workers, scheduler) as cluster:
+        derived, services = plan(), Services(store, cluster, progress)
+        with derived.made(services):
+            return save(derived.as_run(kind, services))
+
+
+def aggregate(
+    runs: Annotated[list[str], Argument(metavar="RUN...", help="Run ids or studies' names.")],
+    how: Annotated[
+        Literal["strictest", "union", "power-sum", "pool"],
+        Option(help="How maps are merged; pool is for Monte Carlo runs with different seeds."),
+    ] = "strictest",
+    name: Annotated[str, Option(help="The name of the new run.")] = "aggregate",
+    store: options.StoreLocation = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Combine finished runs into a new one."""
+    from quietzone.catalog.runs import find_run
+    from quietzone.catalog.store import Store
+    from quietzone.flows.derive import merged
+
+    where = Store.at(store)
+    sources = [find_run(where, run) for run in runs]
+    if how == "pool":
+        from quietzone.flows.pooling import pool_runs
+
+        show_run(pool_runs(sources, where, name), as_json)
+        return
+    run = _publish(lambda: merged(name, how, sources), "aggregate", where, workers, scheduler)
+    show_run(run, as_json)
+
+
+def diff(
+    old: Annotated[str, Argument(help="A run id or a study's name.")],
+    new: Annotated[str, Argument(help="Another.")],
+    store: options.StoreLocation = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Compare two maps: area gained and lost, the largest change, and a change map."""
+    from quietzone.catalog.runs import find_run
+    from quietzone.catalog.store import Store
+    from quietzone.flows.derive import compared
+
+    where = Store.at(store)
+    before, after = find_run(where, old), find_run(where, new)
+    name = f"{after.name} diff"
+    show_run(
+        _publish(lambda: compared(name, before, after), "diff", where, workers, scheduler), as_json
+    )
+
+
+def verify(
+    runs: Annotated[list[str] | None, Argument(metavar="[RUN...]", help="Default: all.")] = None,
+    store: options.StoreLocation = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Check that runs are whole and pass their checksums. Exits with 1 if any does not."""
+    from quietzone.catalog import verify as verifying
+    from quietzone.catalog.runs import find_run, run_ids
+    from quietzone.catalog.store import Store
+
+    where = Store.at(store).require()
+    result = verifying.verify(
+        where, [find_run(where, run).id for run in runs] if runs else run_ids(where)
+    )
+    if as_json:
+        print_json(result._asdict())
+    else:
+        for run_id, keys in result.faults.items():
+            more = f" and {len(keys) - 5} more" if len(keys) > 5 else ""
+            print(f"{run_id}: missing or damaged: {', '.join(keys[:5])}{more}")
+        verdict = f"{len(result.faults)} damaged" if result.faults else "all whole"
+        print(f"{result.runs:,} runs, {result.files:,} files: {verdict}")
+    raise typer.Exit(1 if result.faults else 0)
+
+
+def gc(
+    keep: Annotated[
+        int | None, Option(min=1, help="Keep this many last runs of each name.")
+    ] = None,
+    keep_days: Annotated[
+        float | None, Option(min=0, max=36500, help="Keep runs this recent.")
+    ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only say what would go.")] = False,
+    store: options.StoreLocation = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Remove what no kept or running run uses. With no --keep option, every run is kept."""
+    from quietzone.catalog.collect import collect
+    from quietzone.catalog.store import Store
+
+    result = collect(Store.at(store), keep, keep_days, dry_run)
+    if as_json:
+        print_json(result._asdict() | {"dry_run": dry_run})
+        return
+    for each in *result.runs, *result.keys:
+        print(each)
+    verb = "Would remove" if dry_run else "Removed"
+    counts = f"{len(result.runs)} runs and {len(result.keys)} other entries"
+    print(f"{verb} {counts}: {result.bytes / 1e6:,.1f} MB")

@@ -1,0 +1,123 @@
+"""`quietzone nightly` and `serve`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from quietzone.cli import options
+from quietzone.cli.output import print_json, table, warn
+from quietzone.cli.summary import brief, run_json, show_run
+from quietzone.study.errors import InputError
+
+Studies = Annotated[
+    list[Path], Argument(metavar="STUDY...", help="Study files, or folders of them.")
+]
+Name = Annotated[str, Option(help="The set's name, under which `latest` is kept.")]
+
+
+def nightly(
+    studies: Studies,
+    name: Name = "nightly",
+    allow_removed_sites: Annotated[
+        bool,
+        Option("--allow-removed-sites", help="Publish without a site that the last night had."),
+    ] = False,
+    store: options.StoreLocation = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run a set of studies, merge them, and move `latest`. Exits with 1 if any part fails."""
+    from quietzone.catalog.runs import check_series_name
+    from quietzone.catalog.store import Store
+    from quietzone.cli.progress import ProgressBar
+    from quietzone.flows.cluster import Cluster
+    from quietzone.flows.job import Services
+    from quietzone.flows.server import Server
+
+    where = Store.at(store)
+    check_series_name(name)
+    where.exists()
+    with ProgressBar() as progress, Server() as server, Cluster(workers, scheduler) as cluster:
+        progress.begin("starting", None)
+        from quietzone.flows.nightly import Night, run_night
+
+        night = Night(name, Services(where, cluster, progress), allow_removed_sites)
+        with server.selected():
+            run_night(night, studies)
+
+    if as_json:
+        warn(night.published["warnings"] if night.published else [])
+        published = night.published and run_json(night.published)
+        finished = [brief(run) for run in night.finished]
+        print_json({"published": published, "runs": finished, "failures": night.failures})
+    else:
+        counts = "tiles_computed", "tiles_reused"
+        rows = ([run.name, run.id, *(f"{run[key]:,}" for key in counts)] for run in night.finished)
+        print(table(("Study", "Run", "Tiles computed", "Reused"), rows, "<<>>"), end="\n\n")
+        if night.published:
+            show_run(night.published, as_json=False)
+    for label, reason in night.failures.items():
+        print(
+            f"Error: {reason if reason.startswith(label) else f'{label}: {reason}'}",
+            file=sys.stderr,
+        )
+    if night.failures:
+        print("Nothing was published: `latest` has not moved.", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+def serve(
+    studies: Studies,
+    cron: Annotated[str, Option(help="When to run.")] = "0 2 * * *",
+    timezone: Annotated[str, Option(help="The time zone of --cron, such as Europe/Paris.")] = "UTC",
+    name: Name = "nightly",
+    store: options.StoreLocation = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Schedule `nightly` on the Prefect server at $PREFECT_API_URL, and run it until stopped."""
+    from quietzone.flows import server
+
+    server.configure_prefect(server.PRIVATE_SETTINGS)
+    from prefect.client.schemas.schedules import CronSchedule
+    from prefect.settings import PREFECT_API_URL
+    from prefect.types.entrypoint import EntrypointType
+
+    from quietzone.catalog.runs import check_series_name
+    from quietzone.catalog.store import Store
+    from quietzone.flows import nightly as flows
+    from quietzone.flows.cluster import Cluster
+
+    if not PREFECT_API_URL.value():
+        raise InputError(
+            "serve needs a Prefect server. Run `prefect server start`, and set PREFECT_API_URL "
+            "to the address that it prints."
+        )
+    try:
+        schedule = CronSchedule(cron=cron, timezone=timezone)
+    except ValueError:
+        raise InputError(
+            f'--cron {cron!r} in --timezone {timezone!r} is not a schedule, as in "0 2 * * *" '
+            "and Europe/Paris"
+        ) from None
+    Cluster(workers, scheduler)  # refuses the two together
+    if absent := [path for path in flows.study_files(studies) if not path.is_file()]:
+        raise InputError(f"{absent[0]} does not exist")
+    server.require_answer(PREFECT_API_URL.value())
+    flows.nightly.serve(
+        name=check_series_name(name),
+        schedules=[schedule],
+        limit=1,
+        parameters={
+            "studies": [str(path.absolute()) for path in studies],
+            "store": Store.at(store).url,
+            "name": name,
+            "workers": workers,
+            "scheduler": scheduler,
+        },
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )

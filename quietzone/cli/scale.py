@@ -1,0 +1,43 @@
+"""`quietzone scale`."""
+
+from functools import partial
+from typing import Annotated
+
+from typer import Option
+
+from quietzone.cli import options
+from quietzone.cli.summary import show_run
+from quietzone.study.errors import InputError
+
+
+def scale(
+    study: options.StudyFile,
+    workers: Annotated[str, Option(metavar="N,N,...", help="The counts to time.")] = "1,2",
+    store: options.StoreLocation = None,
+    terrain: options.TerrainSources = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Time a map's loss tiles on several numbers of workers, and project to 1,024."""
+    from quietzone.catalog.store import Store
+    from quietzone.cli.progress import ProgressBar
+    from quietzone.flows.run import run_study
+    from quietzone.flows.scaling import ScalingJob
+    from quietzone.formats.site_list import read_study
+
+    counts = [int(each) if each.strip().isdecimal() else 0 for each in workers.split(",")]
+    if not 1 <= min(counts) <= max(counts) <= 1024:
+        raise InputError(
+            f"--workers is {workers!r}, but must list counts of 1 to 1024, as in 1,2,4"
+        )
+    loaded = read_study(study, options.terrain_override(terrain))
+    with ProgressBar() as progress:
+        run = run_study(
+            loaded,
+            Store.at(store),
+            workers=None if scheduler else max(counts),
+            scheduler=scheduler,
+            progress=progress,
+            make=partial(ScalingJob, counts=counts, local=not scheduler),
+        )
+    show_run(run, as_json)
