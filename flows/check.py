@@ -43,6 +43,7 @@ def read_list(path: Path, ddmmss: bool, systems: Sequence[str]) -> StationList:
 
 def check_stations(study: Study, listed: StationList, transmitter: str | None = None) -> Results:
     """`transmitter` names the one of the study's that gives what a row leaves out."""
+    study.require_no_simulation("A check of stations")
     if (pairs := len(listed.stations) * len(study.sites)) > MOST_PAIRS:
         raise InputError(
             f"stations × sites makes {pairs:,} pairs; the limit is {MOST_PAIRS:,}. "

@@ -5,6 +5,10 @@ from quietzone.study.model import Study
 
 
 def make_job(study: Study, services: Services) -> Job:
+    if study.monte_carlo and study.monte_carlo.kind == "timeline":
+        from quietzone.flows.timeline.job import TimelineJob
+
+        return TimelineJob(study, services)
     from quietzone.flows.map_job import MapJob
 
     return MapJob(study, services)

@@ -21,7 +21,9 @@ def loss_map(
     from quietzone.flows.plan import MapPlan
     from quietzone.formats.site_list import read_study
 
-    return compute_map(MapPlan(read_study(study, terrain)))
+    loaded = read_study(study, terrain)
+    loaded.require_no_simulation("loss_map")
+    return compute_map(MapPlan(loaded))
 
 
 def open_run(run: str, store: str | os.PathLike[str] | None = None) -> xr.Dataset:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -11,6 +11,11 @@ from quietzone.study.text import shown
 
 _MAX_FAULTS = 20
 _Location = tuple[int | str, ...]
+# pydantic puts the kind of a [monte_carlo] table into a fault's location, after the table.
+_KINDS: dict[str, type[BaseModel]] = {
+    get_args(table.model_fields["kind"].annotation)[0]: table
+    for table in get_args(Study.model_fields["monte_carlo"].annotation)[:-1]
+}
 
 
 def describe(error: ValidationError, content: Mapping[str, Any], sites: Sequence[str] = ()) -> str:
@@ -45,6 +50,8 @@ def _reason(fault: Mapping[str, Any]) -> str:
             return f"unknown key. {_suggestion(str(key), _model_at(table))}"
         case "missing":
             return f"missing. {_model_at(table).model_fields[key].description}"
+        case "union_tag_invalid" | "union_tag_not_found":
+            return f"kind must be {' or '.join(map(shown, _KINDS))}"
         case "literal_error":
             return f"{shown(fault['input'])} is not known: it must be {fault['ctx']['expected']}"
         case "bool_type":
@@ -55,7 +62,7 @@ def _reason(fault: Mapping[str, Any]) -> str:
             return "must be a table of keys, as in { key = 1 }"
         case "tuple_type":
             return f"start each entry with [[{key}]], in double brackets"
-        case "model_type":
+        case "model_type" | "model_attributes_type":
             return f"must be a table of keys, under {_heading(str(fault['loc'][0]))}"
     return fault["msg"]
 
@@ -66,7 +73,7 @@ def _key(location: _Location, content: Mapping[str, Any]) -> str:
     for part in location:
         if isinstance(part, int):
             key += f"[{part}]"
-        else:
+        elif not (key == ".monte_carlo" and part in _KINDS):
             key += "." + (part if part.isidentifier() else shown(part))
     match location:
         case (str(table), int(index), *_) if isinstance(content.get(table), list | tuple):
@@ -89,12 +96,12 @@ def _model_at(location: Iterable[int | str]) -> type[BaseModel]:
     model: type[BaseModel] = Study
     for part in location:
         if isinstance(part, str):
-            model = _tables(model)[part]
+            model = (_tables(model) | _KINDS)[part]
     return model
 
 
 def _heading(table: str) -> str:
-    is_list = bool(get_args(Study.model_fields[table].annotation))
+    is_list = get_origin(Study.model_fields[table].annotation) is tuple
     return f"[[{table}]]" if is_list else f"[{table}]"
 
 

@@ -1,7 +1,9 @@
 """The study file's tables and keys."""
 
+import math
 from collections import Counter
-from typing import Annotated, Literal, Self, get_args
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     BeforeValidator,
@@ -21,9 +23,12 @@ from quietzone.study.propagation import Propagation
 from quietzone.study.site import Site
 from quietzone.study.table import Table
 from quietzone.study.text import shown
-from quietzone.study.transmitter import Transmitter
+from quietzone.study.timeline import TIME_PERCENTS, ZONE_PERCENT, Timeline
+from quietzone.study.transmitter import TIMELINE_KEYS, Transmitter
 
 MAX_ENTRIES = 1000
+MAX_TIMELINE_ENTRIES = 20
+TIMELINE_PIXELS = 250_000  # at least, where the study gives no resolution
 
 LevelLayer = Literal["received_dbm", "flux_dbw_m2", "field_dbuv_m"]
 Layer = Literal["max_eirp_dbm", "channel", "zone", "criterion", LevelLayer]
@@ -84,10 +89,23 @@ class Area(Table):
         return self
 
 
+def _timeline_resolution(area: Mapping[str, Any]) -> str:
+    """A minute of arc, halved or doubled until the area has just enough pixels."""
+    extent = Area.model_validate({**area, "resolution": "1 deg", "crs": WGS84})
+    west, south, east, north = extent.bounds or (0, 0, 0, 0)
+    square_deg = (east - west) * (north - south) or (2 * (extent.radius_km or 0) / 111) ** 2
+    doublings = math.floor(math.log2(60 * math.sqrt(square_deg / TIMELINE_PIXELS)))
+    return f"{60 * 2.0 ** max(doublings, -8):.12g} arcsec"
+
+
 class Study(Table):
     """Everything that decides a run's results."""
 
     name: fields.Name = Field(description="The name under which runs are listed.")
+    # Ahead of the tables whose defaults depend on it.
+    monte_carlo: Timeline | None = Field(
+        default=None, discriminator="kind", description="A simulation, in place of a map."
+    )
     terrain: Terrain = Field(description="Where ground heights and the coast come from.")
     area: Area = Field(description="The pixels of the map.")
     propagation: Propagation = Field(description="The propagation model and its inputs.")
@@ -109,6 +127,73 @@ class Study(Table):
     @property
     def level_layers(self) -> list[str]:
         return [name for name in LEVEL_LAYERS if name in self.layers]
+
+    def require_no_simulation(self, use: str) -> None:
+        """A simulation's powers, percentages and pointing mean something else to a map or check."""
+        if self.monte_carlo:
+            raise InputError(
+                f"{use} cannot use the study {shown(self.name)}, which has a [monte_carlo] table. "
+                "Simulate it with `quietzone run`, or take out its Monte Carlo keys."
+            )
+
+    @field_validator("area", "propagation", mode="before")
+    @classmethod
+    def _add_timeline_defaults(cls, table: object, info: ValidationInfo) -> object:
+        # A faulty [monte_carlo] is left out of the data, and must not cause further faults.
+        is_timeline = "monte_carlo" not in info.data or isinstance(
+            info.data["monte_carlo"], Timeline
+        )
+        if not (is_timeline and isinstance(table, Mapping)):
+            return table
+        if info.field_name == "propagation":
+            uses_time = str(table.get("model", "p452")).lower().startswith("p452")
+            return {"time_percent": TIME_PERCENTS, **table} if uses_time else table
+        if "resolution" in table or table.get("polygon") is not None:
+            return table
+        return {**table, "resolution": _timeline_resolution(table)}
+
+    @model_validator(mode="after")
+    def _check_timeline(self) -> Self:
+        is_timeline = isinstance(self.monte_carlo, Timeline)
+        for index, each in enumerate(self.transmitters):
+            key = f"transmitters[{index}] ({shown(each.name)})"
+            given = [name for name in TIMELINE_KEYS if getattr(each, name) is not None]
+            if given and not is_timeline:
+                raise InputError(f'{key}: {given[0]} needs [monte_carlo] with kind = "timeline"')
+            if is_timeline and not (each.activity and each.call_minutes):
+                raise InputError(f"{key}: a timeline needs activity and call_minutes")
+            if is_timeline and each.place:
+                raise InputError(f"{key}: a timeline draws its places, so leave out lon and lat")
+        if isinstance(self.monte_carlo, Timeline) and (fault := self._misfit(self.monte_carlo)):
+            raise InputError(fault)
+        return self
+
+    def _misfit(self, timeline: Timeline) -> str | None:
+        """What a timeline cannot make of the other tables."""
+        propagation, sites = self.propagation, self.sites
+        knots = {TIME_PERCENTS[0], ZONE_PERCENT, TIME_PERCENTS[-1]}
+        faults = {
+            "layers: a timeline makes no layers": self.layers,
+            "area.crs: a timeline's pixels are in degrees: leave it out": self.area.crs != WGS84,
+            "propagation.frequency_ghz: give one, and list others under [monte_carlo.sweep]": (
+                len(propagation.frequency_ghz) > 1
+            ),
+            "propagation.worst_month: a timeline covers the whole year": propagation.worst_month,
+            "propagation.time_percent: in a timeline each call draws its own. Leave it out, or "
+            "list those to interpolate between, with 0.001, 2 and 50 among them": (
+                propagation.uses_time and not knots <= set(propagation.time_percent)
+            ),
+            f"a timeline takes at most {MAX_TIMELINE_ENTRIES} sites, and as many transmitters": (
+                max(len(sites), len(self.transmitters)) > MAX_TIMELINE_ENTRIES
+            ),
+            "sites: a timeline takes no positions. Make each antenna a site of its own": (
+                any(site.positions for site in sites)
+            ),
+            f"monte_carlo.exclusion_loss_db: give one value, or {len(sites)}: one for each site": (
+                len(timeline.exclusion_loss_db) not in (0, 1, len(sites))
+            ),
+        }
+        return next((fault for fault, found in faults.items() if found), None)
 
     @field_validator("sites", "transmitters")
     @classmethod

@@ -2,15 +2,22 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from quietzone.study import fields
 from quietzone.study.antenna import Antenna
 from quietzone.study.errors import InputError
 from quietzone.study.mask import Mask
-from quietzone.study.quantities import AzimuthDeg, LossDb, TiltDeg, between
+from quietzone.study.monte_carlo import whole
+from quietzone.study.quantities import AzimuthDeg, LossDb, TiltDeg, between, span
 from quietzone.study.table import Table
 from quietzone.study.units import Level
+
+MAX_CHANNELS = 1000
+TIMELINE_KEYS = (
+    *("channels", "channel_db", "activity", "call_minutes"),
+    *("speed_kmh", "airborne", "satellite_lon"),
+)
 
 
 class Transmitter(Table):
@@ -51,6 +58,28 @@ class Transmitter(Table):
     )
     lat: fields.Latitude | None = Field(default=None, description="Its latitude, likewise.")
 
+    channels: Annotated[int, whole(1, MAX_CHANNELS)] | None = Field(
+        default=None, description="In a timeline: how many channels, each with one call at a time."
+    )
+    channel_db: tuple[Annotated[float, between(-200, 200, "dB")], ...] | None = Field(
+        default=None, description="Added to each channel's power. Fewer channels use the last."
+    )
+    activity: Annotated[float, between(1e-6, 1, "(a share: 0.3 for 30 %)")] | None = Field(
+        default=None, description="The share of the time for which a channel is busy."
+    )
+    call_minutes: Annotated[tuple[float, float], span(0.01, 10_000, "minutes")] | None = Field(
+        default=None, description="A call's length: [shortest, longest], in steps of a minute."
+    )
+    speed_kmh: Annotated[tuple[float, float], span(0, 3000, "km/h")] | None = Field(
+        default=None, description="[slowest, fastest], on a random heading. Left out, fixed."
+    )
+    airborne: StrictBool | None = Field(
+        default=None, description="Free space out to the radio horizon, whatever the study's model."
+    )
+    satellite_lon: Annotated[tuple[float, float], span(-180, 180, "degrees")] | None = Field(
+        default=None, description="The antenna points at a geostationary satellite in [west, east]."
+    )
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.eirp is None) == (self.mask is None):
@@ -66,6 +95,21 @@ class Transmitter(Table):
             raise InputError("channel needs a mask, and cannot go with frequency_mhz")
         if (self.lon is None) != (self.lat is None):
             raise InputError("give both lon and lat, or neither")
+        return self
+
+    @model_validator(mode="after")
+    def _check_calls(self) -> Self:
+        if self.channel_db is not None and len(self.channel_db) < (self.channels or 1):
+            raise InputError(
+                f"channel_db has {len(self.channel_db)} values for {self.channels or 1} channels"
+            )
+        shortest, longest = self.call_minutes or (0, 0)
+        if abs(longest - shortest - round(longest - shortest)) > 1e-9:
+            raise InputError("call_minutes goes from shortest to longest in whole minutes")
+        if self.satellite_lon and not (self.antenna and self.antenna.is_round):
+            raise InputError("satellite_lon needs an antenna with a dish's pattern or a table")
+        if self.satellite_lon and (self.azimuth_deg, self.tilt_deg) != (None, None):
+            raise InputError("satellite_lon cannot go with azimuth_deg or tilt_deg")
         return self
 
     @property

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from quietzone.cli.output import print_json, printable, table, warn
+from quietzone.formats import timeline_text
 from quietzone.formats.wording import area, describe
 
 if TYPE_CHECKING:
@@ -63,14 +64,20 @@ def _sentences(summary: dict[str, Any]) -> str:
     return "\n".join(describe(summary))
 
 
+def _timeline_summary(summary: dict[str, Any]) -> str:
+    header, rows = timeline_text.table_of(summary)
+    return f"{printable(summary['conclusion'])}\n\n{table(header, rows, '<' * len(header))}"
+
+
 _SUMMARIES = {
+    "timeline": _timeline_summary,
     "map": _map_summary,
     "aggregate": _sentences,
     "nightly": _sentences,
     "diff": _sentences,
     "scaling": _scaling_summary,
 }
-_PLACES = "layers", "map", "change", "change-map"
+_PLACES = "layers", "map", "table", "change", "change-map"
 _DETAILS = "summary", "warnings", "seconds", "sources", "study", "inputs", "terrain", "versions"
 
 

@@ -1,0 +1,1 @@
+"""A timeline simulation: its plan, its stages and its results."""

@@ -1,0 +1,137 @@
+"""A timeline run: loss grids, batches of periods, record. Each stage does only what is missing."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from quietzone.catalog import keys, runs
+from quietzone.catalog.arrays import Array, Variable
+from quietzone.flows.grids import Grids
+from quietzone.flows.job import Job, Services
+from quietzone.flows.monte_carlo import result_keys, write_results
+from quietzone.flows.timeline import results
+from quietzone.flows.timeline.estimates import Estimates
+from quietzone.flows.timeline.plan import TimelinePlan
+from quietzone.study.model import Study
+from quietzone.tasks.timeline.batch import run_batch, zone_losses
+from quietzone.tasks.timeline.tally import BLOCK
+
+_MOST_TASKS = 1000  # sent to the cluster at a time
+
+
+class TimelineJob(Job):
+    def __init__(self, study: Study, services: Services) -> None:
+        super().__init__(study, services)
+        self.plan = plan = TimelinePlan(study, services.store)
+        self._grids = [Grids(each, services) for each in plan.maps]
+        draws = keys.digest(plan.experiment, plan.timeline.seed, plan.blocks, plan.batch_blocks)
+        self._batches_key = f"batches/{draws}.zarr"
+        self._layers_key = keys.layers(draws, plan.timeline.precision_percent, study.name)
+        self._arrays = [
+            Array(
+                services.store,
+                f"{self._batches_key}/{number}",
+                Variable(("batch", "tally"), (plan.batches, work.size), (1, work.size), "int64", 0),
+            )
+            for number, work in enumerate(plan.passes)
+        ]
+        self._totals = [np.zeros(work.size, np.int64) for work in plan.passes]
+        self._done = 0  # batches in the totals
+        self._computed: set[tuple[int, int]] = set()
+
+    def stages(self) -> list[Any]:
+        return [self.stage_terrain, self.compute_losses, self.simulate, self.publish]
+
+    @property
+    def keys(self) -> list[str]:
+        return [
+            *result_keys(self._layers_key).values(),
+            self._batches_key,
+            *(each.recipe.key for each in self.plan.deployments.values()),
+            *(key for grids in self._grids for key in grids.keys),
+        ]
+
+    def stage_terrain(self) -> None:
+        for each in self.plan.deployments.values():
+            each.put()
+        for grids in self._grids:
+            grids.stage_terrain()
+
+    def compute_losses(self) -> None:
+        for grids in self._grids:
+            grids.compute_losses()
+
+    @property
+    def _periods(self) -> int:
+        return min(self._done * self.plan.batch_blocks, self.plan.blocks) * BLOCK
+
+    def simulate(self) -> None:
+        """Rounds depend on the results so far alone, so any cluster stops at the same period."""
+        plan, progress = self.plan, self.services.progress
+        known = None if plan.timeline.precision_percent else plan.batches * len(plan.passes)
+        with progress.stage("periods", known):
+            while batches := self._next_round():
+                self._add(batches)
+
+    def _next_round(self) -> range:
+        plan, done = self.plan, self._done
+        end = done + max(_MOST_TASKS // len(plan.passes), 1)
+        if precision := plan.timeline.precision_percent:
+            needed = 2
+            if done:
+                estimates = Estimates(plan.scenarios, plan.tallies(self._totals), self._periods)
+                shortfall = estimates.widest_percent() / precision
+                needed = done if shortfall <= 1 else math.ceil(done * min(1.05 * shortfall**2, 8))
+            end = min(end, needed)
+        return range(done, min(end, plan.batches))
+
+    def _add(self, batches: Sequence[int]) -> None:
+        plan, (_, cluster, progress), arrays = self.plan, self.services, self._arrays
+        every = [(number, batch) for number in range(len(arrays)) for batch in batches]
+        missing = [(number, batch) for number, batch in every if not arrays[number].has((batch, 0))]
+        progress.advance(len(every) - len(missing))
+        calls = [(run_batch, plan.passes[n], plan.blocks_of(b), arrays[n], b) for n, b in missing]
+        for _ in cluster.run(calls):
+            progress.advance()
+        self._computed.update(missing)
+        added = [
+            total + sum(array.read((batch, 0))[0] for batch in batches)
+            for total, array in zip(self._totals, arrays, strict=True)
+        ]
+        self._totals, self._done = added, self._done + len(batches)  # at a stroke, for retries
+
+    def _zone(self) -> results.Zone | None:
+        if "exclusion_loss_db" not in self.plan.timeline.solve:
+            return None
+        (deployment,) = self.plan.deployments.values()
+        (losses_db,) = self.services.cluster.run([(zone_losses, self.plan.passes[0])])
+        grid, area_km2 = deployment.grid, deployment.area_km2
+        return results.Zone(grid.x, grid.y, np.where(area_km2 > 0, losses_db, np.nan), area_km2)
+
+    def publish(self) -> runs.Run:
+        plan, (store, _, progress) = self.plan, self.services
+        with progress.stage("results"):
+            made = results.make(self.study, plan.tallies(self._totals), self._periods, self._zone())
+            assets = write_results(store, self._layers_key, made)
+        parts = [grids.facts() for grids in self._grids]
+        warnings = list(dict.fromkeys(plan.warnings + [w for p in parts for w in p["warnings"]]))
+        facts = {
+            "experiment": plan.experiment,
+            "seeds": [plan.timeline.seed],
+            "summary": made.summary,
+            "warnings": warnings + made.warnings,
+            "result_warnings": made.warnings,
+            "terrain": parts[0]["terrain"],
+            "batches_computed": len(self._computed),
+            "batches_reused": self._done * len(plan.passes) - len(self._computed),
+            **{
+                name: {k: v for p in parts for k, v in p[name].items()}
+                for name in ("inputs", "tiles")
+            },
+            **{name: sum(p[name] for p in parts) for name in ("tiles_computed", "tiles_reused")},
+        }
+        boxes = np.array([each.region.outline.bounds for each in plan.deployments.values()])
+        west, south, east, north = *boxes.min(0)[:2].tolist(), *boxes.max(0)[2:].tolist()
+        return self.record("timeline", (west, south, east, north), facts, assets)

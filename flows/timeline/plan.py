@@ -1,0 +1,184 @@
+"""What a timeline study comes to before anything is computed: grids, passes and batches."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from quietzone.catalog import keys
+from quietzone.catalog.store import Store
+from quietzone.flows.monte_carlo import experiment
+from quietzone.flows.timeline.estimates import Tallies, ladders_of
+from quietzone.flows.timeline.ground import Deployment, Nest, check_size, victims_of
+from quietzone.kernels.timeline.blocks import Rules
+from quietzone.kernels.timeline.calls import KM_A_DEGREE, Traffic
+from quietzone.study.errors import InputError
+from quietzone.study.model import Study
+from quietzone.study.sweep import scenarios, timeline_of
+from quietzone.study.text import shown
+from quietzone.study.transmitter import Transmitter
+from quietzone.tasks.timeline.batch import Pass
+from quietzone.tasks.timeline.tables import LN_A_DB, FieldRecipe, steering_deg
+from quietzone.tasks.timeline.tally import BLOCK, ZONE_RUNGS_A_DB
+
+MOST_LOOK_UPS = 10**7  # in one period
+MOST_CURVES = 2000  # scenarios × sites, at 32 kB each
+_LOOK_UPS_A_BATCH = 10**8
+_FEWEST_BLOCKS, _MOST_BLOCKS = 20, 400
+_LONGEST_STEP_S = 60.0
+
+
+def _travel_km(transmitter: Transmitter) -> float:
+    return (transmitter.speed_kmh or (0, 0))[1] * (transmitter.call_minutes or (0, 0))[1] / 60
+
+
+class TimelinePlan:
+    """Making one checks the study against its files, and reads no heights."""
+
+    def __init__(self, study: Study, store: Store) -> None:
+        self.study, self._store, self.timeline = study, store, timeline_of(study)
+        self.scenarios = scenarios(study)
+        if (curves := len(self.scenarios) * len(study.sites)) > MOST_CURVES:
+            raise InputError(f"sweep × sites makes {curves:,} curves; the limit is {MOST_CURVES:,}")
+        swept = {key.rpartition(".")[2] for key in self.timeline.sweep}
+        if "channels" in swept and "channels" in self.timeline.solve:
+            raise InputError("monte_carlo: channels cannot be both swept and solved for")
+        self.warnings: list[str] = []
+        self.deployments: dict[str, Deployment] = {}
+        self._nests: dict[str, Nest] = {}
+        # Terminals that differ only in how far they go share the widest grids.
+        self._travel_km: dict[str, float] = defaultdict(float)
+        for scenario in self.scenarios:
+            for each in scenario.transmitters:
+                nest = Nest.identity(scenario, each)
+                self._travel_km[nest] = max(self._travel_km[nest], _travel_km(each))
+        self.members = self._grouped()
+        self.passes = [self._pass([self.scenarios[i] for i in group]) for group in self.members]
+        self._check_zone()
+        self.maps = [plan for nest in self._nests.values() for plan in nest.plans]
+        self.warnings += [text for each in self.deployments.values() for text in each.warnings]
+
+        self.blocks = -(-self.timeline.periods // BLOCK)
+        wanted = _LOOK_UPS_A_BATCH // (BLOCK * max(map(self._look_ups, self.passes)))
+        self.batch_blocks = min(max(wanted, _FEWEST_BLOCKS), _MOST_BLOCKS)
+        if self.timeline.precision_percent:  # which can only stop between batches
+            self.batch_blocks = min(self.batch_blocks, 2 * _FEWEST_BLOCKS)
+        self.batches = -(-self.blocks // self.batch_blocks)
+        contents = [(w.starts.key, [recipe.key for _, recipe in w.terminals]) for w in self.passes]
+        self.experiment = experiment(study, contents, list(self.timeline.sweep))
+
+    def blocks_of(self, batch: int) -> range:
+        return range(self.blocks)[batch * self.batch_blocks :][: self.batch_blocks]
+
+    def tallies(self, packed: list[np.ndarray]) -> Tallies:
+        """By scenario, from the results of each pass."""
+        found: Tallies = {}
+        for work, members, values in zip(self.passes, self.members, packed, strict=True):
+            for name, part in work.unpacked(values).items():
+                shape = 2, len(self.scenarios), *part.shape[2:]
+                found.setdefault(name, np.zeros(shape, np.int64))[:, members] = part
+        return found
+
+    def _grouped(self) -> list[list[int]]:
+        """The scenarios of each pass, by rising radius. Channels are solved at one radius."""
+        groups = defaultdict(list)
+        shared = set() if "channels" in self.timeline.solve else {"exclusion_km"}
+        for number, scenario in enumerate(self.scenarios):
+            facts = scenario.model_dump(mode="json", exclude={"monte_carlo": shared})
+            groups[keys.digest(facts)].append(number)
+        return [
+            sorted(group, key=lambda number: timeline_of(self.scenarios[number]).exclusion_km)
+            for group in groups.values()
+        ]
+
+    def _pass(self, group: list[Study]) -> Pass:
+        study, timeline, terminals = group[0], timeline_of(group[0]), []
+        if (area := repr(study.area)) not in self.deployments:
+            self.deployments[area] = Deployment(study, self._store)
+        deployment = self.deployments[area]
+        for number, each in enumerate(study.transmitters):
+            if (nest := Nest.identity(study, each)) not in self._nests:
+                self._nests[nest] = Nest(study, each, deployment, self._travel_km[nest])
+            recipe = self._nests[nest].recipe(study, each, self._store)
+            terminals.append((self._traffic(study, number, recipe), recipe))
+            self._check_satellite(each, deployment)
+        check_size({recipe for _, recipe in terminals})
+        self._check_criteria(study)
+        zone_db = np.array(timeline.exclusion_loss_db, float)
+        rules = Rules(
+            timeline.seed,
+            BLOCK,
+            timeline.period_s,
+            np.radians([steering_deg(site) or (0.0,) * 4 for site in study.sites]),
+            np.array([timeline_of(each).exclusion_km for each in group]),
+            np.resize(zone_db, len(study.sites)) if len(zone_db) else zone_db,
+            float(ZONE_RUNGS_A_DB),
+        )
+        rungs = {name: len(values) for name, values in ladders_of(study).items()}
+        del rungs["excess_db"]
+        return Pass(deployment.recipe, terminals, rules, rungs)
+
+    def _traffic(self, study: Study, number: int, recipe: FieldRecipe) -> Traffic:
+        each = study.transmitters[number]
+        assert each.activity and each.call_minutes
+        required_db = [victim.ruling(each).required_db for victim in victims_of(study, each)]
+        channels = each.channels or 1
+        channel_db = np.array(each.channel_db or [0.0] * channels)[::-1][:channels]
+        slowest, fastest = (kmh / 3600 for kmh in each.speed_kmh or (0.0, 0.0))
+        step_s = math.inf
+        if fastest:
+            crossing_s = recipe.grid.resolution * KM_A_DEGREE / fastest
+            step_s = timeline_of(study).step_s or min(crossing_s / 2, _LONGEST_STEP_S)
+        shortest, longest = each.call_minutes
+        return Traffic(
+            number,
+            np.add.outer(channel_db, required_db) * LN_A_DB,
+            each.activity,
+            shortest * 60,
+            round(longest - shortest) + 1,
+            (slowest, fastest),
+            step_s,
+            bool(each.satellite_lon),
+            each.satellite_lon or (0.0, 0.0),
+        )
+
+    def _look_ups(self, work: Pass) -> int:
+        """Roughly, in a period."""
+        count, period_s = 0.0, work.rules.period_s
+        for traffic, _ in work.terminals:
+            calls = period_s / (traffic.shortest_s + 30 * (traffic.lengths - 1))
+            each = period_s / traffic.step_s + 16 * (calls + 1)
+            count += traffic.levels.size * traffic.activity * each
+        if count > MOST_LOOK_UPS:
+            raise InputError(
+                f"monte_carlo: a period takes about {count:,.0f} look-ups; the limit is "
+                f"{MOST_LOOK_UPS:,}. Lengthen step_s or call_minutes."
+            )
+        return math.ceil(count)
+
+    def _check_zone(self) -> None:
+        grounds = {(w.starts, *(recipe for _, recipe in w.terminals)) for w in self.passes}
+        if "exclusion_loss_db" in self.timeline.solve and len(grounds) > 1:
+            raise InputError(
+                "monte_carlo: exclusion_loss_db cannot be solved for in a sweep that changes "
+                "the area, the losses or the antennas. Make a study for each value."
+            )
+
+    def _check_criteria(self, study: Study) -> None:
+        for site, victim in enumerate(victims_of(study, study.transmitters[0])):
+            if len({victim.ruling(each).name for each in study.transmitters}) > 1:
+                self.warnings.append(
+                    f"At {study.site_key(site)}, different limits rule for different transmitters. "
+                    "Their shares of those limits are added, which errs toward protection."
+                )
+
+    def _check_satellite(self, transmitter: Transmitter, deployment: Deployment) -> None:
+        if transmitter.satellite_lon:
+            west, south, east, north = deployment.region.outline.bounds
+            apart_deg = np.subtract(transmitter.satellite_lon, (west + east) / 2)
+            nearness = np.cos(np.radians(apart_deg)) * math.cos(math.radians((south + north) / 2))
+            if nearness.min() < 0.151:  # the Earth's radius over the orbit's
+                raise InputError(
+                    f"transmitter {shown(transmitter.name)}: an end of satellite_lon is below "
+                    "the horizon of the area. West is negative."
+                )

@@ -1,0 +1,1 @@
+"""Calls on channels, and the energy that they leave at each site in each period."""

@@ -1,0 +1,191 @@
+"""Blocks of consecutive periods. Each block starts afresh, in the steady state of the traffic.
+
+So blocks are independent, and no period is biased by an edge. The code compiles twice, by the
+shape of `Sums.energy`: a fixed terminal is one number, and a moving one 16 places on its track.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from quietzone.kernels.jit import inline, kernel
+from quietzone.kernels.lanes import Real, bits, floor, like, minimum, where
+from quietzone.kernels.maths import clip, exp
+from quietzone.kernels.memory import row, set_row
+from quietzone.kernels.timeline import calls, field
+from quietzone.kernels.timeline.calls import Call, Span, Starts, Traffic
+from quietzone.kernels.timeline.draws import branch, uniform, within
+from quietzone.kernels.timeline.field import Field
+
+_FAR = 1e9
+
+
+class Rules(NamedTuple):
+    seed: int
+    periods: int  # in a block
+    period_s: float
+    steering: np.ndarray  # (site, 4): from and to in azimuth, then in elevation, in radians
+    radii_km: np.ndarray  # rising
+    zone_loss_db: np.ndarray  # for each site, or empty
+    zone_rungs_a_db: float
+
+
+class Sums(NamedTuple):
+    """Mean power over the limit, added to by each call; and room to work in.
+
+    The three ladders are (period, site, rung), with no rung where they are not wanted. A
+    measure that reaches rung n silences whatever lies on a lower one.
+    """
+
+    energy: np.ndarray  # a row for each period, site and radius; one more for what is beyond all
+    by_radius: np.ndarray
+    by_zone: np.ndarray
+    by_channel: np.ndarray
+    aims: np.ndarray  # (period of the block, site, 3)
+    midpoints: np.ndarray  # one row: 0.5, 1.5 and so on
+    work: np.ndarray  # a row for each site's power, then each site's zone loss, then two more
+    flat_work: np.ndarray  # the same memory
+
+
+@inline
+def _point_telescopes(rules: Rules, stream: np.uint64, aims: np.ndarray) -> None:
+    """A period is one observation, so all its calls meet the same pointing."""
+    for site in range(aims.shape[1]):
+        own, ranges = branch(stream, site), rules.steering
+        for period in range(rules.periods):
+            azimuth = within((ranges[site, 0], ranges[site, 1]), uniform(own, 2 * period))
+            elevation = within((ranges[site, 2], ranges[site, 3]), uniform(own, 2 * period + 1))
+            aims[period, site, 0] = math.cos(elevation) * math.sin(azimuth)
+            aims[period, site, 1] = math.cos(elevation) * math.cos(azimuth)
+            aims[period, site, 2] = math.sin(elevation)
+
+
+@inline
+def _level(view: Field, call: Call, sums: Sums, period: int, site: int, pixel: Real) -> Real:
+    number = view.rows[site, 0] + field.FIRST_LEVEL + call.level
+    level = field.value(view, number, pixel)
+    if call.weight > 0:
+        level += (field.value(view, number + 1, pixel) - level) * call.weight
+    if view.rows[site, 1]:
+        aim = sums.aims[period, site, 0], sums.aims[period, site, 1], sums.aims[period, site, 2]
+        level += field.pattern(view, site, view.rows[site, 1], pixel, aim)
+    if view.rows[site, 2]:
+        level += field.pattern(view, len(view.sites), view.rows[site, 2], pixel, call.aim)
+    return level
+
+
+@inline
+def _scatter(
+    sums: Sums, ladder: np.ndarray, period: int, site: int, rung: Real, power: Real
+) -> None:
+    spare, width = len(sums.work) - 2, sums.midpoints.size
+    set_row(sums.work, spare, clip(rung, 0.0, ladder.shape[2] - 1.0))
+    set_row(sums.work, spare + 1, power)
+    for i in range(spare * width, (spare + 1) * width):
+        ladder[period, site, np.uint32(sums.flat_work[i])] += sums.flat_work[i + width]
+
+
+@inline
+def _add(
+    rules: Rules, sums: Sums, period: int, site: int, channel: int, clear_km: Real, rung: Real
+) -> None:
+    """`clear_km` is the distance to the nearest site, or negative in a terrain-shaped zone."""
+    power, radii = like(clear_km, row(sums.work, site)), len(rules.radii_km)
+    first = (period * sums.aims.shape[1] + site) * (radii + 1)
+    if not bits(clear_km < rules.radii_km[radii - 1]):
+        set_row(sums.energy, first + radii, row(sums.energy, first + radii) + power)
+    else:
+        for i in range(radii):
+            heard = where(clear_km < rules.radii_km[i], 0.0, power)
+            set_row(sums.energy, first + i, row(sums.energy, first + i) + heard)
+    if sums.by_radius.shape[2]:
+        _scatter(sums, sums.by_radius, period, site, rung, power)
+    if sums.by_zone.shape[2]:
+        loss_db = row(sums.work, sums.aims.shape[1] + site)
+        _scatter(sums, sums.by_zone, period, site, floor(loss_db * rules.zone_rungs_a_db), power)
+    if sums.by_channel.shape[2]:
+        heard = where(clear_km < rules.radii_km[0], 0.0, power)
+        rung = like(power, sums.by_channel.shape[2] - 2 - channel)
+        _scatter(sums, sums.by_channel, period, site, rung, heard)
+
+
+@inline
+def _receive(
+    traffic: Traffic,
+    view: Field,
+    rules: Rules,
+    sums: Sums,
+    call: Call,
+    channel: int,
+    periods: tuple[int, int],
+    time_s: Span,
+) -> None:
+    """The part of a call that lies in one period, which is counted in its block and in all."""
+    sites, width, lasting_s = len(view.sites), sums.midpoints.size, time_s[1] - time_s[0]
+    rounds = 1 + int(lasting_s / (traffic.step_s * width))
+    step_s, scale = lasting_s / (rounds * width), view.pixels_a_degree
+    lon = call.lon + call.lon_a_second * (time_s[0] - call.start_s)
+    lat = call.lat + call.lat_a_second * (time_s[0] - call.start_s)
+    east_step, south_step = call.lon_a_second * step_s * scale, -call.lat_a_second * step_s * scale
+    for turn in range(rounds):
+        steps = row(sums.midpoints, 0) + turn * width
+        clear_km = rung = like(steps, _FAR)
+        for site in range(sites):
+            east = steps * east_step + (lon - view.sites[site, 0]) * scale
+            south = steps * south_step + (view.sites[site, 1] - lat) * scale
+            pixel, first = field.locate(view, site, east, south), view.rows[site, 0]
+            level = _level(view, call, sums, periods[0], site, pixel)
+            power = exp(level + traffic.levels[channel, site]) * (step_s / rules.period_s)
+            set_row(sums.work, site, power)
+            if rules.radii_km[len(rules.radii_km) - 1] > 0:
+                clear_km = minimum(clear_km, field.value(view, first + field.DISTANCE_KM, pixel))
+            if sums.by_radius.shape[2]:
+                rung = minimum(rung, field.value(view, first + field.RADIUS_RUNG, pixel))
+            if len(rules.zone_loss_db) or sums.by_zone.shape[2]:
+                loss_db = field.value(view, first + field.ZONE_LOSS_DB, pixel)
+                set_row(sums.work, sites + site, loss_db)
+                if len(rules.zone_loss_db):
+                    clear_km = where(loss_db < rules.zone_loss_db[site], -1.0, clear_km)
+        for site in range(sites):
+            _add(rules, sums, periods[1], site, channel, clear_km, rung)
+
+
+@kernel
+def simulate(
+    traffic: Traffic,
+    starts: Starts,
+    view: Field,
+    rules: Rules,
+    sums: Sums,
+    first_block: int,
+    blocks: int,
+) -> None:
+    """Add one transmitter's calls to the sums. A stream is named by block, channel and call."""
+    period_s, block_s = rules.period_s, rules.periods * rules.period_s
+    is_steered = False
+    for site in range(len(view.sites)):
+        is_steered |= view.rows[site, 1] > 0
+    for block in range(blocks):
+        root = branch(branch(np.uint64(0), rules.seed), first_block + block)
+        if is_steered:
+            _point_telescopes(rules, branch(root, 0), sums.aims)
+        for channel in range(len(traffic.levels)):
+            line, number = branch(branch(root, 1 + traffic.number), channel), 0
+            stream = branch(line, number)
+            start_s, end_s = calls.call_under_way(traffic, stream)
+            while start_s < block_s:
+                if end_s > 0:
+                    call = calls.draw_call(
+                        traffic, starts, view.log_percents, stream, (start_s, end_s)
+                    )
+                    last = min(int(end_s / period_s), rules.periods - 1)
+                    for period in range(int(max(start_s, 0.0) / period_s), last + 1):
+                        part = max(start_s, period * period_s), min(end_s, (period + 1) * period_s)
+                        if part[1] > part[0]:
+                            place = period, block * rules.periods + period
+                            _receive(traffic, view, rules, sums, call, channel, place, part)
+                number += 1
+                stream = branch(line, number)
+                start_s = end_s + calls.gap_s(traffic, stream)
+                end_s = start_s + calls.length_s(traffic, stream)

@@ -1,0 +1,134 @@
+"""A channel's calls: when, where, how they move and point, and their time percentage."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from quietzone.kernels.jit import inline
+from quietzone.kernels.timeline.draws import branch, uniform, within
+
+KM_A_DEGREE = 111.2
+_ORBIT_RADII = 42_164 / 6371  # of the geostationary orbit, in those of the Earth
+_GAP, _LENGTH, _PIXEL, _LON, _LAT, _PERCENT, _HEADING, _SPEED, _SATELLITE, _BUSY, _AGE = range(11)
+
+Span = tuple[float, float]
+
+
+class Traffic(NamedTuple):
+    number: int  # which of the study's transmitters, so that each has streams of its own
+    levels: np.ndarray  # (channel from the last, site): ln of its power over the site's limit
+    activity: float
+    shortest_s: float
+    lengths: int  # how many, a minute apart
+    speed_km_s: Span
+    step_s: float
+    has_satellite: bool
+    satellite_lon: Span
+
+
+class Starts(NamedTuple):
+    """Where calls start: an alias table over the pixels of the area."""
+
+    slots: np.ndarray  # int32 (slot, 3): its own share of 2³¹, its own pixel and the other one
+    width: int
+    west: float
+    north: float
+    resolution: float
+
+
+class Call(NamedTuple):
+    start_s: float
+    lon: float
+    lat: float
+    lon_a_second: float
+    lat_a_second: float
+    level: int  # the grid at or below its time percentage
+    weight: float  # of the next grid
+    aim: tuple[float, float, float]  # east, north and up
+
+
+@inline
+def length_s(traffic: Traffic, stream: np.uint64) -> float:
+    return traffic.shortest_s + 60.0 * int(uniform(stream, _LENGTH) * traffic.lengths)
+
+
+@inline
+def gap_s(traffic: Traffic, stream: np.uint64) -> float:
+    mean_call_s = traffic.shortest_s + 30.0 * (traffic.lengths - 1)
+    return -mean_call_s * (1 / traffic.activity - 1) * math.log(uniform(stream, _GAP))
+
+
+@inline
+def call_under_way(traffic: Traffic, stream: np.uint64) -> Span:
+    """The start and end of the call that a long-running channel has at time 0, or (0, 0).
+
+    A call is met in proportion to its length, at any age alike. An idle channel needs no such
+    care, since its gaps are exponential.
+    """
+    if uniform(stream, _BUSY) >= traffic.activity:
+        return 0.0, 0.0
+    longest_s, attempt = traffic.shortest_s + 60.0 * (traffic.lengths - 1), _AGE
+    while True:
+        attempt += 1
+        trial = branch(stream, attempt)
+        lasting_s = length_s(traffic, trial)
+        if uniform(trial, _BUSY) * longest_s < lasting_s:
+            age_s = uniform(stream, _AGE) * lasting_s
+            return -age_s, lasting_s - age_s
+
+
+@inline
+def _place(starts: Starts, stream: np.uint64) -> Span:
+    spot = uniform(stream, _PIXEL) * len(starts.slots)
+    slot = int(spot)
+    pixel = np.uint32(starts.slots[slot, 1 + ((spot - slot) * 2.0**31 >= starts.slots[slot, 0])])
+    line = pixel // np.uint32(starts.width)
+    column = pixel - line * np.uint32(starts.width)
+    return (
+        starts.west + (column + uniform(stream, _LON)) * starts.resolution,
+        starts.north - (line + uniform(stream, _LAT)) * starts.resolution,
+    )
+
+
+@inline
+def _time_percent(log_percents: np.ndarray, stream: np.uint64) -> tuple[int, float]:
+    """Uniform from 0.001 to 99.999 and capped at 50, as in ITU-R M.1316."""
+    level, percent = len(log_percents) - 1, within((0.001, 99.999), uniform(stream, _PERCENT))
+    if level == 0 or percent >= 50:
+        return level, 0.0
+    log_percent, level = math.log(percent), 0
+    for knot in range(1, len(log_percents) - 1):
+        level += log_percents[knot] <= log_percent
+    below = log_percents[level]
+    return level, (log_percent - below) / (log_percents[level + 1] - below)
+
+
+@inline
+def _toward_satellite(lon: float, lat: float, satellite_lon: float) -> tuple[float, float, float]:
+    apart, lat = math.radians(satellite_lon - lon), math.radians(lat)
+    ahead = _ORBIT_RADII * math.cos(apart)
+    east, north = _ORBIT_RADII * math.sin(apart), -ahead * math.sin(lat)
+    up = ahead * math.cos(lat) - 1
+    shrink = 1 / math.sqrt(east * east + north * north + up * up)
+    return east * shrink, north * shrink, up * shrink
+
+
+@inline
+def draw_call(
+    traffic: Traffic, starts: Starts, log_percents: np.ndarray, stream: np.uint64, time_s: Span
+) -> Call:
+    """A track is straight in longitude and latitude. Speed and aim are true at its middle."""
+    lon, lat = _place(starts, stream)
+    half_s, lon_rate, lat_rate, aim = (time_s[1] - time_s[0]) / 2, 0.0, 0.0, (0.0, 0.0, 1.0)
+    if traffic.speed_km_s[1] > 0:
+        rate = within(traffic.speed_km_s, uniform(stream, _SPEED)) / KM_A_DEGREE
+        heading = 2 * math.pi * uniform(stream, _HEADING)
+        lat_rate = rate * math.cos(heading)
+        narrowing = max(math.cos(math.radians(lat + lat_rate * half_s)), 0.01)
+        lon_rate = rate * math.sin(heading) / narrowing
+    if traffic.has_satellite:
+        satellite_lon = within(traffic.satellite_lon, uniform(stream, _SATELLITE))
+        aim = _toward_satellite(lon + lon_rate * half_s, lat + lat_rate * half_s, satellite_lon)
+    level, weight = _time_percent(log_percents, stream)
+    return Call(time_s[0], lon, lat, lon_rate, lat_rate, level, weight, aim)

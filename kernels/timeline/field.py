@@ -1,0 +1,82 @@
+"""What a site receives from a terminal at a place: a look-up in nested grids.
+
+A terminal takes the values of the pixel that it is in. Those are of a real path, to the pixel's
+centre, so they are a fair sample of the terrain, where interpolation would smooth its extremes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from quietzone.kernels.jit import inline
+from quietzone.kernels.lanes import Real, absolute, bits, floor, like, maximum, sqrt, where
+from quietzone.kernels.maths import clip
+from quietzone.kernels.memory import pick
+
+REFINEMENT = 5  # odd, so that the pixels of one grid fill those of the next exactly
+HALF_WINDOW = 160
+WINDOW = 2 * HALF_WINDOW + 1
+PATTERN_STEPS = 4095
+
+# A site's rows of the table, which go on with two directions of three rows each if they are needed.
+DISTANCE_KM, RADIUS_RUNG, ZONE_LOSS_DB, FIRST_LEVEL = range(4)
+
+
+class Field(NamedTuple):
+    """One kind of terminal as each site sees it. Levels and patterns are natural logarithms.
+
+    A column of the table is a pixel: those of the outer grid, then those of each finer window
+    round the row's own site.
+    """
+
+    table: np.ndarray
+    rows: np.ndarray  # (site, 3): its first row, then those of the two directions, or 0
+    log_percents: np.ndarray  # of the levels, rising
+    width: int
+    height: int
+    pixels_a_degree: float
+    sites: np.ndarray  # (site, 2): longitude and latitude
+    centres: np.ndarray  # (site, grid, 2): the site's column and row, from the grid's outer corner
+    patterns: np.ndarray  # each site's, then the terminal's, by `pattern_angles_deg`
+
+
+def pattern_angles_deg() -> np.ndarray:
+    """Off-axis angles that lie closest together in the main lobe."""
+    return np.degrees(2 * np.arcsin(np.linspace(0, 1, PATTERN_STEPS + 1) ** 2))
+
+
+@inline
+def locate(field: Field, site: int, east: Real, south: Real) -> Real:
+    """The pixel at an offset from the site, which is counted in outer pixels."""
+    centres = field.centres
+    column = clip(floor(east + centres[site, 0, 0]), 0.0, field.width - 1.0)
+    pixel = clip(floor(south + centres[site, 0, 1]), 0.0, field.height - 1.0) * field.width + column
+    away, first, scale = maximum(absolute(east), absolute(south)), field.width * field.height, 1.0
+    for grid in range(1, centres.shape[1]):
+        scale *= REFINEMENT
+        near = away < (HALF_WINDOW - 1) / scale
+        if not bits(near):
+            break
+        column = floor(east * scale + centres[site, grid, 0])
+        line = floor(south * scale + centres[site, grid, 1])
+        pixel = where(near, line * WINDOW + column + first, pixel)
+        first += WINDOW * WINDOW
+    return pixel
+
+
+@inline
+def value(field: Field, number: int, pixel: Real) -> Real:
+    return pick(field.table, like(pixel, number), pixel)
+
+
+@inline
+def pattern(
+    field: Field, antenna: int, first_row: int, pixel: Real, aim: tuple[float, float, float]
+) -> Real:
+    """An antenna's level below its peak, toward the direction that the table has for the pixel."""
+    east = value(field, first_row, pixel) - aim[0]
+    north = value(field, first_row + 1, pixel) - aim[1]
+    up = value(field, first_row + 2, pixel) - aim[2]
+    half_chord = sqrt(east * east + north * north + up * up) * 0.5
+    place = clip(floor(sqrt(half_chord) * PATTERN_STEPS + 0.5), 0.0, PATTERN_STEPS)
+    return pick(field.patterns, like(pixel, antenna), place)
