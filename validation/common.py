@@ -32,9 +32,10 @@ def france(shared: Path) -> list[Path]:
     return [shared / "terrain/srtm3", shared / "terrain/france_15s.tif"]
 
 
-def mapped(study: Keys, terrain: Sequence[Path]) -> xr.Dataset:
+def mapped(study: Keys | Path, terrain: Sequence[Path] | None = None) -> xr.Dataset:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The terrain has no data")  # SRTM's voids
+        warnings.filterwarnings("ignore", "p2108-statistical .* at 0 km")  # the site's own pixel
         return quietzone.loss_map(study, terrain)
 
 

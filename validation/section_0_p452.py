@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import test_itu_cases as itu
-from common import table
+from common import mapped, table
 from studies import at_points
 from test_other_programs import edition_14_errors_db
 from test_sweep_accuracy import exact_at
@@ -52,7 +52,7 @@ def section(shared: Path) -> str:
     study = shared / "studies/eifel.toml"
     methods = {
         "exact": exact_at(study, lon, lat),
-        "sweep": at_points(quietzone.loss_map(study).loss_db, lon, lat),
+        "sweep": at_points(mapped(study).loss_db, lon, lat),
     }
     eifel = [
         (name, *(f"{db:.3f}" for db in np.percentile(abs(found - expected_db), [50, 95, 99, 100])))

@@ -1,0 +1,83 @@
+"""Fixed links near Maïdo."""
+
+from pathlib import Path
+
+import numpy as np
+import shapely
+from common import EXAMPLES, Keys, example, mapped, table
+
+from quietzone.flows.check import check_stations, read_list
+from quietzone.formats.polygon import read_polygon
+from quietzone.formats.site_list import read_study
+
+PUBLISHED = "-130", "-130", "< -200", "-160", "-160", "-170", "< -200"
+PIXEL_KM2 = 0.00798  # 3″ at 21°S
+SITE_LON = 55.3836
+F699 = {"pattern": "f699", "gain_dbi": 35}
+LINK_CHANGES = {
+    "Ours: 40 dBm at 10 m, site at 5 m, P.452-14": {},
+    "55 dBm": {"transmitters": {"eirp": "55 dBm/250kHz"}},
+    "Links at 3 m": {"transmitters": {"height_m": 3}},
+    "Links at 15 m": {"transmitters": {"height_m": 15}},
+    "Site at 2 m": {"sites": {"height_m": 2}},
+    "Site at 20 m": {"sites": {"height_m": 20}},
+    "Site at 63 m": {"sites": {"height_m": 63}},
+    "F.699's pattern": {"transmitters": {"antenna": F699}},
+    "P.452-18": {"propagation": {"model": "p452-18"}},
+    "Free space": {"propagation": {"model": "free-space", "time_percent": None}},
+}
+ZONE_CHANGES = {
+    "None": {},
+    "Site at 20 m": {"sites": {"height_m": 20}},
+    "Site at 63 m": {"sites": {"height_m": 63}},
+    "Site's gain 0 dBi": {"sites": {"gain_dbi": 0}},
+    "Links at 5 m": {"transmitters": {"height_m": 5}},
+}
+
+
+def _levels_dbm(changes: Keys, terrain: Path) -> list[float]:
+    """Each link's whole power at a 0 dBi antenna: the continuum band holds all of it."""
+    site = changes.get("sites", {}) | {"gain_dbi": 0, "limit": "-195 dBW/290MHz"}
+    study = read_study(example("maido_fixed_links", **changes | {"sites": site}), terrain)
+    results = check_stations(study, read_list(EXAMPLES / "maido_links.csv", False, []))
+    return [station["sites"][0]["level_dbw"] + 30 for station in results.stations]
+
+
+def _zones(changes: Keys, terrain: Path, land: shapely.Geometry) -> list[str]:
+    zone = mapped(example("maido_fixed_links", **changes), [terrain]).zone
+    lon, lat = np.meshgrid(zone.x, zone.y)
+    codes = zone.values * shapely.contains_xy(land, lon, lat)
+    cells = [" / ".join(f"{(c == code).sum() * PIXEL_KM2:.1f}" for code in (1, 2)) for c in codes]
+    return [*cells, f"{100 * (lon[np.isin(codes[1], (1, 2))] < SITE_LON).mean():.0f}"]
+
+
+def section(shared: Path) -> str:
+    terrain = shared / "terrain/reunion_250m.tif"
+    links = [
+        (name, *(round(dbm) for dbm in _levels_dbm(changes, terrain)))
+        for name, changes in LINK_CHANGES.items()
+    ]
+    land = read_polygon(shared / "terrain/reunion_border.geojson")
+    zones = [(name, *_zones(changes, terrain, land)) for name, changes in ZONE_CHANGES.items()]
+    return f"""
+## Fixed links near Maïdo (2013)
+
+`examples/maido_fixed_links.toml`. The level of each link at the site, in dBm at 0 dBi:
+
+{table(["", *(f"FH{n}" for n in range(1, 8))], [("Published", *PUBLISHED), *links])}
+
+The report gives levels to the nearest 10 dB, and no link's power, height or tilt. We find the same
+two links loudest and the same two quietest, but every level far lower. The cause is the ground near
+the site: the 250 m terrain rounds the summit off, to 2,122 m for about 2,180 m, and so hides the
+slope from an antenna at 5 m. With the site at its true altitude (63 m up), or in free space, the
+five links with a published level come within 10 dB of it. FH3 and FH7 are behind ridges, where the
+edition matters. **On this terrain the verdicts are too lenient, and must not decide a permit.**
+
+The land in km² that is forbidden / allowed only off axis:
+
+{table(["Change", "40 dBm", "55 dBm", "55 dBm, spurious", "West of the site at 55 dBm, %"], zones)}
+
+As published, the constrained land is on the western slope. The report forbids a band down that
+slope, which appears here only once the site sees over the rounded summit. The bounds between zones
+are the published ones by construction: the link's power, and that less 60 dB.
+"""
