@@ -6,7 +6,18 @@ from typing import Annotated
 import typer
 
 import quietzone
-from quietzone.cli import catalogue, check, nightly, path, run, runs, scale, separation
+from quietzone.cli import (
+    catalogue,
+    check,
+    export,
+    nightly,
+    path,
+    run,
+    runs,
+    sample,
+    scale,
+    separation,
+)
 from quietzone.study.errors import InputError, QuietzoneError
 
 app = typer.Typer(
@@ -19,6 +30,8 @@ app.command()(run.run)
 app.command()(check.check)
 app.command()(separation.separation)
 app.command()(path.path)
+app.command()(export.export)
+app.command()(sample.sample)
 app.add_typer(runs.app, name="runs")
 app.command()(catalogue.aggregate)
 app.command()(catalogue.diff)

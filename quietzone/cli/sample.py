@@ -1,0 +1,85 @@
+"""`quietzone sample`."""
+
+import json
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from quietzone.cli import options
+from quietzone.cli.export import Select
+from quietzone.cli.output import printable, table, warn
+from quietzone.study.errors import InputError
+
+
+def sample(
+    run: options.RunName,
+    points: Annotated[
+        Path | None,
+        Argument(metavar="[POINTS]", help="A CSV or xlsx list with lon, lat and perhaps id."),
+    ] = None,
+    at: Annotated[
+        list[str] | None, Option(metavar="LON,LAT", help="A point, in place of a list. Repeatable.")
+    ] = None,
+    store: options.StoreLocation = None,
+    layer: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Default: every layer. Repeatable.")
+    ] = None,
+    select: Select = None,
+    ddmmss: Annotated[
+        bool, Option("--ddmmss", help="Read the list's 55.1739 as 55°17'39\".")
+    ] = False,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the values to .csv.")] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Print a run's values at points: those of the pixel that holds each."""
+    from quietzone.catalog.runs import find_run
+    from quietzone.catalog.store import Store
+    from quietzone.flows import sample as flow
+    from quietzone.formats.destination import check_destination, csv_bytes, write_whole
+    from quietzone.formats.exports.points import Point, read_points
+    from quietzone.formats.tables import MAX_TABLE_MB
+    from quietzone.study.inputs import Inputs
+
+    if bool(points) == bool(at):
+        raise InputError("Give either a list of points, or --at LON,LAT.")
+    inputs, doubts = Inputs(), list[str]()
+    if points:
+        places, doubts = read_points(points, ddmmss)
+        inputs.note(points, MAX_TABLE_MB)
+    elif ddmmss:
+        raise InputError("--ddmmss is for a list. Write --at in decimals, or as 55°17'39\"E.")
+    else:
+        places = [Point(str(i), *options.place(text, "--at")) for i, text in enumerate(at or (), 1)]
+    if out:
+        check_destination(out, [".csv"], inputs)
+    records, warnings = flow.sample(
+        find_run(Store.at(store), run), places, layer or (), select or ()
+    )
+    warn(map(printable, doubts + warnings))
+    if out:
+        write_whole(out, csv_bytes(records))
+    if as_json:
+        print("[\n" + ",\n".join(map(_json, records)) + "\n]")
+    elif out:
+        print(printable(f"Wrote {len(records):,} rows to {out}"))
+    else:
+        rows = ([_cell(*each) for each in record.items()] for record in records)
+        print(table(list(records[0]), rows, "<" + ">" * (len(records[0]) - 1)))
+
+
+def _json(record: dict[str, Any]) -> str:
+    """JSON has no infinity, and null means outside the area. Most languages parse these words."""
+    words = {math.inf: "Infinity", -math.inf: "-Infinity"}
+    return json.dumps({key: words.get(value, value) for key, value in record.items()})
+
+
+def _cell(column: str, value: Any) -> str:
+    if value is None:
+        return "outside"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float) and column not in ("frequency_ghz", "time_percent"):
+        return f"{value:.{5 if column in ('lon', 'lat') else 2}f}"
+    return str(value)
