@@ -9,6 +9,7 @@ import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import catalogue
 import maps
 import plot
 import stations
@@ -20,6 +21,7 @@ PARTS = {
     "national": maps.national,
     "start-up": maps.start_up,
     "stations": stations.check,
+    "catalogue": catalogue.scaling_and_listing,
 }
 
 

@@ -20,6 +20,7 @@ Call = tuple[Any, ...]  # a function and its arguments
 
 RECONNECTIONS = 3
 _TICK_S = 2
+_NOISY_LOGGERS = "distributed", "distributed.client", "tornado", "tornado.application", "asyncio"
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
@@ -82,7 +83,7 @@ class Cluster:
         import dask
         import distributed
 
-        for name in "distributed", "tornado", "asyncio":
+        for name in _NOISY_LOGGERS:
             logging.getLogger(name).setLevel(logging.CRITICAL + 1)
         warnings.filterwarnings("ignore", category=distributed.versions.VersionMismatchWarning)
         address: Any = self._scheduler
