@@ -9,6 +9,10 @@ def make_job(study: Study, services: Services) -> Job:
         from quietzone.flows.timeline.job import TimelineJob
 
         return TimelineJob(study, services)
+    if study.monte_carlo:
+        from quietzone.flows.snapshot.job import SnapshotJob
+
+        return SnapshotJob(study, services)
     from quietzone.flows.map_job import MapJob
 
     return MapJob(study, services)

@@ -23,6 +23,10 @@ def _pooler(run: Run) -> Pooler:
         from quietzone.flows.timeline.results import pool
 
         return pool
+    if run["kind"] == "snapshot":
+        from quietzone.flows.snapshot import results
+
+        return results.pool
     raise InputError(f"Run {run.id} is of kind {run['kind']}: only Monte Carlo runs can be pooled.")
 
 

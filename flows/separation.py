@@ -1,25 +1,21 @@
 """Separation distances on flat ground, in this process, with no server, cluster or store."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 
 import numpy as np
 
-from quietzone.flows.ground import plan_ground
+from quietzone.flows.radial import Radial
 from quietzone.formats.separation import Separation
-from quietzone.kernels.grids import Ground
 from quietzone.study.budget import Victim, discrimination_db
 from quietzone.study.errors import InputError
-from quietzone.study.footprint import paths_footprint
-from quietzone.study.model import Study, Terrain, carrier_warnings
-from quietzone.study.pixels import GEOD
+from quietzone.study.model import Study, carrier_warnings
 from quietzone.study.site import Site
 from quietzone.study.text import shown
 from quietzone.study.transmitter import Transmitter
-from quietzone.tasks.link import Link, make_link, refractivity_of
-from quietzone.tasks.loss import point_losses
+from quietzone.tasks.link import Link
 from quietzone.tasks.models import range_warnings
 
 MOST_CASES = 1000
@@ -30,46 +26,34 @@ _HALVINGS = 7
 _DBM_OVER_DBW = 30
 
 
-@dataclass(frozen=True)
-class _Radial:
-    """A transmitter anywhere along one bearing from a site."""
-
-    victim: Victim
-    transmitter: Transmitter
-    link: Link
-    ground: Ground
-    bearing_deg: float
-
-    def isolation_db(self, distance_km: np.ndarray) -> np.ndarray:
-        lon, lat, back_deg = _along(self.victim.site, self.bearing_deg, distance_km)
-        loss_db, *angles_mrad = point_losses(self.link, self.ground, lon, lat)
-        tx_up_deg, site_up_deg = np.degrees(np.divide(angles_mrad, 1000))
-        less_db = discrimination_db(self.transmitter, self.link.frequency_ghz, back_deg, tx_up_deg)
-        return loss_db + less_db - self.victim.gain_dbi(self.bearing_deg, site_up_deg)
-
-    def distance_km(self, required_db: np.ndarray) -> np.ndarray:
-        """From where on the isolation is always enough. It need not grow with distance."""
-        least_beyond_db = np.minimum.accumulate(self.isolation_db(_SEARCHED_KM)[::-1])[::-1]
-        passing = np.searchsorted(least_beyond_db, required_db)
-        found_km = np.where(passing == 0, 0, np.inf)
-        if (between := (passing > 0) & (passing < len(_SEARCHED_KM))).any():
-            near_km, far_km = _SEARCHED_KM[passing[between] - 1], _SEARCHED_KM[passing[between]]
-            for _ in range(_HALVINGS):
-                middle_km = (near_km + far_km) / 2
-                fails = self.isolation_db(middle_km) < required_db[between]
-                near_km, far_km = np.where(fails, (middle_km, far_km), (near_km, middle_km))
-            found_km[between] = far_km
-        return found_km
+def _distance_km(
+    isolation_db: Callable[[np.ndarray], np.ndarray], required_db: np.ndarray
+) -> np.ndarray:
+    """From where on the isolation is always enough. It need not grow with distance."""
+    least_beyond_db = np.minimum.accumulate(isolation_db(_SEARCHED_KM)[::-1])[::-1]
+    passing = np.searchsorted(least_beyond_db, required_db)
+    found_km = np.where(passing == 0, 0, np.inf)
+    if (between := (passing > 0) & (passing < len(_SEARCHED_KM))).any():
+        near_km, far_km = _SEARCHED_KM[passing[between] - 1], _SEARCHED_KM[passing[between]]
+        for _ in range(_HALVINGS):
+            middle_km = (near_km + far_km) / 2
+            fails = isolation_db(middle_km) < required_db[between]
+            near_km, far_km = np.where(fails, (middle_km, far_km), (near_km, middle_km))
+        found_km[between] = far_km
+    return found_km
 
 
-def _along(site: Site, bearing_deg: float, distance_km: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The longitude, latitude and bearing back of each point."""
-    start = (np.full(distance_km.shape, float(each)) for each in (site.lon, site.lat, bearing_deg))
-    return GEOD.fwd(*start, distance_km * 1000)
+def _isolation_db(
+    radial: Radial, link: Link, victim: Victim, transmitter: Transmitter, distance_km: np.ndarray
+) -> np.ndarray:
+    loss_db, tx_up_deg, site_up_deg, back_deg = radial.paths(link, distance_km)
+    less_db = discrimination_db(transmitter, link.frequency_ghz, back_deg, tx_up_deg)
+    return loss_db + less_db - victim.gain_dbi(radial.bearing_deg, site_up_deg)
 
 
 def separations(study: Study, bearing_deg: float = 0.0) -> tuple[list[Separation], list[str]]:
     """One for each site, transmitter, frequency and time percentage; and the warnings."""
+    study.require_no_simulation("A separation")
     if not 0 <= bearing_deg <= 360:
         raise InputError(f"--bearing is {bearing_deg:g}, but must be from 0 to 360 degrees")
     model = study.propagation
@@ -79,26 +63,16 @@ def separations(study: Study, bearing_deg: float = 0.0) -> tuple[list[Separation
             f"sites × transmitters × frequencies × time percentages makes {count:,} cases; "
             f"the limit is {MOST_CASES:,}. Split the study."
         )
-    flat = study.model_copy(update={"terrain": Terrain(sources="flat", land_sea="inland")})
     warnings = carrier_warnings(study)
-    found = [each for site in study.sites for each in _of_site(flat, site, bearing_deg, warnings)]
+    found = [each for site in study.sites for each in _of_site(study, site, bearing_deg, warnings)]
     return found, list(dict.fromkeys(warnings))
 
 
 def _of_site(
     study: Study, site: Site, bearing_deg: float, warnings: list[str]
 ) -> Iterator[Separation]:
-    end = _along(site, bearing_deg, _SEARCHED_KM[-1:])[:2]
-    try:
-        terrain = plan_ground(study, paths_footprint(site.lon, site.lat, *end))
-    except InputError as error:
-        raise InputError(
-            f"site {shown(site.name)}, {FURTHEST_KM:,g} km at --bearing {bearing_deg:g}: {error}"
-        ) from None
-    ground, report = terrain.stage()
-    model = study.propagation
-    climate, assumed = refractivity_of(site.with_climate(model))
-    warnings += report["warnings"] + assumed
+    radial, model = Radial(study, site, bearing_deg, FURTHEST_KM), study.propagation
+    warnings += radial.warnings
     for transmitter, frequency_ghz, percent in product(
         study.transmitters, model.frequency_ghz, model.time_percent
     ):
@@ -109,17 +83,18 @@ def _of_site(
                 f"hold at {bearing_deg:g}° only. --bearing chooses another."
             )
         receiver = next(each for each in victim.receivers if victim.applies(each, bearing_deg))
-        once = model.model_copy(update={"time_percent": (percent,)})
         heights_m = transmitter.height_m, receiver.height_m
-        link = make_link(once, climate, terrain.spacing_m, receiver, heights_m[0], frequency_ghz)
+        link = radial.link(receiver, transmitter.height_m, frequency_ghz, percent)
         criteria = victim.criteria(transmitter, CHANGES_DB)
         required_db = np.array([criterion.required_db for criterion in criteria])
-        found_km = _Radial(victim, transmitter, link, ground, bearing_deg).distance_km(required_db)
+        found_km = _distance_km(
+            partial(_isolation_db, radial, link, victim, transmitter), required_db
+        )
         own = list(CHANGES_DB).index(0)
         worst_km = found_km.max(axis=0).clip(_SEARCHED_KM[0], FURTHEST_KM)
         # Only the study's own power can be an error: the user did not choose the others.
-        range_warnings(once, frequency_ghz, worst_km[own], *heights_m)
-        lenient = once.model_copy(update={"out_of_range": "warn"})
+        range_warnings(model, frequency_ghz, worst_km[own], *heights_m)
+        lenient = model.model_copy(update={"out_of_range": "warn"})
         warnings += range_warnings(lenient, frequency_ghz, worst_km, *heights_m)
         power = transmitter.power
         yield Separation(

@@ -1,8 +1,6 @@
 """Separation distances as records and as a plot."""
 
-import io
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -11,13 +9,6 @@ import numpy as np
 from quietzone.study.errors import InputError
 
 MOST_PANELS = 36
-# Each criterion keeps its colour and dashes in every panel.
-_STYLES = {
-    "in_band": ("#2166ac", "-"),
-    "line": ("#009e73", "-."),
-    "selectivity": ("#d55e00", "--"),
-    "blocking": ("black", ":"),
-}
 
 
 class Separation(NamedTuple):
@@ -71,15 +62,11 @@ def check_plottable(count: int) -> None:
         )
 
 
-def separation_png(title: str, separations: Sequence[Separation], labels: Sequence[str]) -> bytes:
-    from matplotlib.figure import Figure  # slow to import
+def separation_png(title: str, separations: Sequence[Separation], labels: list[str]) -> bytes:
+    from quietzone.formats.panels import STYLES, make_panels, png_of  # Matplotlib is slow to import
 
-    columns = min(3, math.ceil(math.sqrt(len(separations))))
-    rows = math.ceil(len(separations) / columns)
-    figure = Figure(figsize=(1 + 5.5 * columns, 0.5 + 4 * rows), dpi=120, layout="constrained")
-    figure.suptitle(title, parse_math=False, wrap=True)
-    for place, (each, label) in enumerate(zip(separations, labels, strict=True), 1):
-        axes = figure.add_subplot(rows, columns, place, yscale="log")
+    figure, panels = make_panels(title, labels)
+    for axes, each in zip(panels, separations, strict=True):
         drawn_km = np.where(each.distance_km > 0, each.distance_km, np.nan)
         axes.set_xlim(each.eirp_dbm[0], each.eirp_dbm[-1])
         if np.isfinite(drawn_km).any():
@@ -87,18 +74,11 @@ def separation_png(title: str, separations: Sequence[Separation], labels: Sequen
         else:
             axes.set_ylim(1e-3, 1e3)
         for name, km in zip(each.criteria, drawn_km, strict=True):
-            colour, dashes = _STYLES[name]
+            colour, dashes = STYLES[name]
             axes.plot(each.eirp_dbm, km, dashes, color=colour, label=name.replace("_", " "))
         if 0 < each.own_km < math.inf:
             own = each.eirp_dbm[each.own], each.own_km
             axes.plot(*own, "o", color="black", label=f"as studied: {each.own_km:.4g} km")
-        axes.set_title(label, parse_math=False, fontsize="medium")
         axes.set(xlabel=f"Peak EIRP (dBm in {each.bandwidth_mhz:g} MHz)", ylabel="Distance (km)")
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.grid(which="both", color="0.93")
         axes.legend(loc="lower right", fontsize="small")
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(content, format="png")
-    return content.getvalue()
+    return png_of(figure)

@@ -127,7 +127,7 @@ class Victim:
 
     def _set_limits(self, band: Band | None) -> None:
         site, frequency_ghz = self.site, self.frequency_ghz
-        wide = (band and band.limit) or site.limit
+        wide = (band and band.limit) or site.limit or (site.wanted.noise if site.wanted else None)
         line = (band and band.line_limit) or site.line_limit
         assert wide is not None
         edges_mhz = band.frequency_mhz if band else None
@@ -217,16 +217,33 @@ class Victim:
             width_hz = _width_hz(self.limit)
             power_dbw = transmitter.carrier.within(width_hz) - site.selectivity_db + change_db
             found.append(Criterion("selectivity", self.limit.dbw, width_hz, power_dbw, power_dbw))
-        if site.blocking:
+        if (blocking_dbw := site.blocking_dbw) is not None:
             carrier = transmitter.carrier or transmitter.power
             width_hz = _width_hz(self.limit if carrier.is_density else carrier)
             power_dbw = carrier.within(width_hz) + change_db
-            found.append(Criterion("blocking", site.blocking.dbw, None, power_dbw, power_dbw))
+            found.append(Criterion("blocking", blocking_dbw, None, power_dbw, power_dbw))
         return found
 
     def ruling(self, transmitter: Transmitter) -> Criterion:
         """The criterion that needs most isolation."""
         return max(self.criteria(transmitter), key=lambda criterion: criterion.required_db)
+
+    def required_db(self, transmitter: Transmitter, deviate: np.ndarray) -> dict[str, np.ndarray]:
+        """By criterion, the isolation needed with the wanted signal at these normal deviates.
+
+        Such a site's criteria hold its noise as their limit. Where that alone is too much, no
+        isolation is enough.
+        """
+        wanted, needs = self.site.wanted, {}
+        for each in self.criteria(transmitter):
+            limit_dbw = np.full(deviate.shape, each.limit_dbw)
+            if wanted and each.name != "blocking":
+                most_dbw = wanted.level.dbw + wanted.fading_db * deviate - wanted.ratio_db
+                limit_dbw = _dbw(np.maximum(_watts(most_dbw) - _watts(limit_dbw), 0))
+            elif wanted and wanted.blocking_db is not None:
+                limit_dbw += wanted.fading_db * deviate
+            needs[each.name] = np.where(np.isneginf(limit_dbw), np.inf, each.power_dbw - limit_dbw)
+        return needs
 
     def headroom_db(self, transmitter: Transmitter, isolation_db: ArrayLike) -> np.ndarray:
         """The largest rise in power that passes; negative for a cut.

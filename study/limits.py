@@ -136,13 +136,13 @@ def _threshold(value: object) -> Threshold:
     return Threshold("flux", _below_a_watt(replace(level, dbw=dbw, text=text), text), text)
 
 
-def _blocking(value: object) -> Level:
+def _total(value: object) -> Level:
     level = parse_level(value, needs_bandwidth=False)
     if level.bandwidth_hz:
-        raise InputError('blocking is a total power, with no bandwidth: "-36 dBm"')
+        raise InputError('this is a total power, with no bandwidth, as in "-36 dBm"')
     return _below_a_watt(level, level.text)
 
 
 _AS_TEXT = PlainSerializer(str, return_type=str)
 Limit = Annotated[Threshold, PlainValidator(_threshold, json_schema_input_type=str), _AS_TEXT]
-Blocking = Annotated[Level, PlainValidator(_blocking, json_schema_input_type=str), _AS_TEXT]
+Total = Annotated[Level, PlainValidator(_total, json_schema_input_type=str), _AS_TEXT]

@@ -21,6 +21,7 @@ from quietzone.study.errors import InputError
 from quietzone.study.inputs import Inputs
 from quietzone.study.propagation import Propagation
 from quietzone.study.site import Site
+from quietzone.study.snapshot import FIXED_TABLES, Snapshot
 from quietzone.study.table import Table
 from quietzone.study.text import shown
 from quietzone.study.timeline import TIME_PERCENTS, ZONE_PERCENT, Timeline
@@ -28,7 +29,7 @@ from quietzone.study.transmitter import TIMELINE_KEYS, Transmitter
 
 MAX_ENTRIES = 1000
 MAX_TIMELINE_ENTRIES = 20
-TIMELINE_PIXELS = 250_000  # at least, where the study gives no resolution
+TIMELINE_PIXELS = 100_000  # at least, where the study gives no resolution
 
 LevelLayer = Literal["received_dbm", "flux_dbw_m2", "field_dbuv_m"]
 Layer = Literal["max_eirp_dbm", "channel", "zone", "criterion", LevelLayer]
@@ -103,7 +104,7 @@ class Study(Table):
 
     name: fields.Name = Field(description="The name under which runs are listed.")
     # Ahead of the tables whose defaults depend on it.
-    monte_carlo: Timeline | None = Field(
+    monte_carlo: Timeline | Snapshot | None = Field(
         default=None, discriminator="kind", description="A simulation, in place of a map."
     )
     terrain: Terrain = Field(description="Where ground heights and the coast come from.")
@@ -195,6 +196,32 @@ class Study(Table):
         }
         return next((fault for fault, found in faults.items() if found), None)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _add_snapshot_tables(cls, content: object) -> object:
+        match content:
+            case {"monte_carlo": {"kind": "snapshot"}}:
+                return {**FIXED_TABLES, **content}  # type: ignore[dict-item]
+        return content
+
+    @model_validator(mode="after")
+    def _check_snapshot(self) -> Self:
+        if not isinstance(self.monte_carlo, Snapshot):
+            for index in (index for index, site in enumerate(self.sites) if site.wanted):
+                raise InputError(
+                    f'{self.site_key(index)}: wanted needs [monte_carlo] with kind = "snapshot"'
+                )
+            return self
+        is_flat = self.terrain.sources == "flat" and self.terrain.land_sea in (None, "inland")
+        if self.layers or not is_flat or self.area != Area.model_validate(FIXED_TABLES["area"]):
+            raise InputError(
+                "a snapshot is on flat inland ground and makes no map: "
+                "leave out [terrain], --terrain, [area] and layers"
+            )
+        if fault := self.monte_carlo.misfit(self.propagation, self.sites, self.transmitters):
+            raise InputError(fault)
+        return self
+
     @field_validator("sites", "transmitters")
     @classmethod
     def _check_entries(cls, entries: tuple[Site | Transmitter, ...]) -> object:
@@ -258,7 +285,9 @@ class Study(Table):
 
 def carrier_warnings(study: Study) -> list[str]:
     """A warning for each transmitter that a site's selectivity or blocking cannot fully test."""
-    if not any(site.blocking or site.selectivity_db is not None for site in study.sites):
+    if not any(
+        site.blocking_dbw is not None or site.selectivity_db is not None for site in study.sites
+    ):
         return []
     return [
         f"Transmitter {shown(each.name)} has no carrier, so selectivity and blocking "

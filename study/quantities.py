@@ -53,6 +53,7 @@ def points(low: float, high: float, unit: str, *, rising: bool = False) -> Any:
 
 LossDb = Annotated[float, between(0, 300, "dB (a loss is positive)")]
 Attenuations = Annotated[tuple[float, ...], points(0, 300, "dB (an attenuation is positive)")]
+FadingDb = Annotated[float, between(0, 50, "dB (a standard deviation)")]
 AzimuthDeg = Annotated[float, between(0, 360, "degrees")]
 TiltDeg = Annotated[float, between(-90, 90, "degrees")]
 Bearings = Annotated[tuple[float, float], span(0, 360, "degrees", wraps=True)]

@@ -8,9 +8,9 @@ from quietzone.kernels.antennas.pointing import clockwise_deg
 from quietzone.study import fields
 from quietzone.study.antenna import Antenna
 from quietzone.study.errors import InputError
-from quietzone.study.limits import Blocking, Limit
+from quietzone.study.limits import Limit, Total
 from quietzone.study.propagation import Propagation
-from quietzone.study.quantities import Bearings, LossDb, between, span
+from quietzone.study.quantities import Bearings, FadingDb, LossDb, between, span
 from quietzone.study.table import Table
 
 MAX_POSITIONS = 100
@@ -60,6 +60,26 @@ class Band(Table):
     line_limit: Limit | None = Field(default=None, description="The line limit in this band.")
     gain_dbi: fields.GainDbi | None = Field(default=None, description="The gain in this band.")
     sectors: Sectors = Field(default=(), description="The sectors in this band.")
+
+
+class Wanted(Table):
+    """The signal that a site receives, against which a snapshot judges interference."""
+
+    level: Total = Field(description='Its median power at the receiver, as in "-59 dBm".')
+    fading_db: FadingDb = Field(default=0.0, description="Its standard deviation.")
+    noise: Limit = Field(description='The noise in the site\'s band, as in "-100 dBm/7.6MHz".')
+    ratio_db: Annotated[float, between(-100, 100, "dB")] = Field(
+        description="The least C/(N+I) that gives reception."
+    )
+    blocking_db: LossDb | None = Field(
+        default=None, description="How far above the wanted signal a carrier blocks the receiver."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.noise.kind != "power":
+            raise InputError('noise is a power with its bandwidth, as in "-100 dBm/7.6MHz"')
+        return self
 
 
 class Site(Table):
@@ -115,8 +135,11 @@ class Site(Table):
     selectivity_db: LossDb | None = Field(
         default=None, description="The receiver's rejection of a carrier outside its band."
     )
-    blocking: Blocking | None = Field(
+    blocking: Total | None = Field(
         default=None, description='The carrier power that blocks the receiver, as in "-36 dBm".'
+    )
+    wanted: Wanted | None = Field(
+        default=None, description="In a snapshot, a signal to protect, in place of a limit."
     )
     bands: tuple[Band, ...] = Field(
         default=(), description="Limits and gains by frequency. The first that holds it applies."
@@ -125,7 +148,13 @@ class Site(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         parts: tuple[Site | Band, ...] = (self, *self.bands)
-        if not self.limit and not (self.bands and all(band.limit for band in self.bands)):
+        if self.wanted and (self.limit or self.line_limit or self.bands):
+            raise InputError("wanted takes the place of limit, line_limit and bands")
+        if self.wanted and self.wanted.blocking_db is not None and self.blocking:
+            raise InputError("give either blocking or wanted.blocking_db, not both")
+        if not (self.limit or self.wanted) and not (
+            self.bands and all(band.limit for band in self.bands)
+        ):
             raise InputError('limit is missing: give one as in "-205 dBW/10MHz", or a preset')
         for part in parts:
             if sum(map(bool, (part.gain_dbi, part.sectors, self.antenna))) > 1:
@@ -147,6 +176,13 @@ class Site(Table):
                     "Are lat and lon swapped? If not, make it a site of its own."
                 )
         return self
+
+    @property
+    def blocking_dbw(self) -> float | None:
+        """The carrier that blocks the receiver; with a wanted signal, at that signal's median."""
+        if self.wanted and self.wanted.blocking_db is not None:
+            return self.wanted.level.dbw + self.wanted.blocking_db
+        return self.blocking.dbw if self.blocking else None
 
     @property
     def places(self) -> list[tuple[float, float]]:

@@ -69,7 +69,24 @@ def _timeline_summary(summary: dict[str, Any]) -> str:
     return f"{printable(summary['conclusion'])}\n\n{table(header, rows, '<' * len(header))}"
 
 
+def _snapshot_summary(summary: dict[str, Any]) -> str:
+    def km(value: float | None) -> str:
+        nearest, furthest = summary["distance_km"]
+        return f">{furthest:g}" if value is None else f"{'≤' * (value == nearest)}{value:.3g}"
+
+    rows = (
+        (
+            *(case["site"], case["transmitter"], f"{case['worst_failure_percent']:.3g}"),
+            "{} ({} to {})".format(*(km(case[f"separation{n}_km"]) for n in ("", "_low", "_high"))),
+        )
+        for case in summary["cases"]
+    )
+    header = "Site", "Transmitter", "Worst failure %", f"km for {summary['tolerated_percent']:g} %"
+    return f"{printable(summary['conclusion'])}\n\n{table(header, rows, '<<><')}"
+
+
 _SUMMARIES = {
+    "snapshot": _snapshot_summary,
     "timeline": _timeline_summary,
     "map": _map_summary,
     "aggregate": _sentences,

@@ -1,0 +1,1 @@
+"""Snapshot Monte Carlo: the probability of interference against distance."""

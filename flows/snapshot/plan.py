@@ -1,0 +1,54 @@
+"""What a snapshot study comes to before any trial: each pair's loss against distance."""
+
+import numpy as np
+
+from quietzone.flows.monte_carlo import experiment
+from quietzone.flows.plan import code_digest
+from quietzone.flows.radial import Radial
+from quietzone.kernels.antennas.pointing import clockwise_deg
+from quietzone.study.budget import Victim
+from quietzone.study.model import Study, carrier_warnings
+from quietzone.study.snapshot import NEAREST_KM, Snapshot
+from quietzone.tasks.models import range_warnings
+from quietzone.tasks.snapshot import Pair, distances_km
+
+_KNOTS = 2000  # for a position within the distance: under 0.7 % apart
+
+
+def snapshot_of(study: Study) -> Snapshot:
+    assert isinstance(study.monte_carlo, Snapshot)
+    return study.monte_carlo
+
+
+class SnapshotPlan:
+    def __init__(self, study: Study) -> None:
+        self.snapshot = snapshot = snapshot_of(study)
+        (frequency_ghz,), (percent,) = (
+            study.propagation.frequency_ghz,
+            study.propagation.time_percent,
+        )
+        knots_km = distances_km(snapshot)
+        if snapshot.position == "within":
+            knots_km = np.geomspace(NEAREST_KM, knots_km[-1], _KNOTS)
+        middle_deg = (snapshot.bearing_deg[0] + clockwise_deg(snapshot.bearing_deg) / 2) % 360
+        self.pairs: list[Pair] = []
+        warnings, climates = carrier_warnings(study), []
+        for site in study.sites:
+            victim, radial = (
+                Victim(site, frequency_ghz),
+                Radial(study, site, middle_deg, knots_km[-1]),
+            )
+            warnings += radial.warnings
+            climates.append(getattr(radial.climate, "digest", radial.climate))
+            for transmitter in study.transmitters:
+                paths = {}
+                for receiver in victim.receivers:
+                    heights_m = transmitter.height_m, receiver.height_m
+                    link = radial.link(receiver, transmitter.height_m, frequency_ghz, percent)
+                    warnings += range_warnings(
+                        link.propagation, frequency_ghz, knots_km, *heights_m
+                    )
+                    paths[receiver] = np.array(radial.paths(link, knots_km)[:3])
+                self.pairs.append(Pair(victim, transmitter, knots_km, paths))
+        self.warnings = list(dict.fromkeys(warnings))
+        self.experiment = experiment(study, code_digest(), climates)

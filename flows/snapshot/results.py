@@ -1,0 +1,128 @@
+"""A snapshot's dataset, summary, table and plot, all made from its counts."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import betaincinv
+
+from quietzone.catalog.arrays import Variable
+from quietzone.flows.monte_carlo import Results
+from quietzone.flows.snapshot.plan import snapshot_of
+from quietzone.formats.destination import csv_bytes
+from quietzone.formats.snapshot_plot import snapshot_png
+from quietzone.study.budget import Victim
+from quietzone.study.model import Study
+from quietzone.study.snapshot import Snapshot
+from quietzone.study.text import shown
+from quietzone.tasks.snapshot import OUTCOMES, distances_km, outcomes_of
+
+_PERCENTS = "failure_percent", "failure_low_percent", "failure_high_percent"
+_SEPARATIONS = "separation_km", "separation_low_km", "separation_high_km"
+
+
+def with_interval(failures: np.ndarray, trials: int) -> np.ndarray:
+    """The estimate, then Clopper and Pearson's 95 % bounds, which hold for rare failures too."""
+    passes = trials - failures
+    low = np.where(failures > 0, betaincinv(failures, passes + 1, 0.025), 0)
+    high = np.where(passes > 0, betaincinv(failures + 1, passes, 0.975), 1)
+    return 100 * np.array([failures / trials, low, high])
+
+
+def separation_km(distance_km: np.ndarray, percent: np.ndarray, tolerated: float) -> float | None:
+    """From where on failures are tolerable. None if they are not at the last distance."""
+    (failing,) = np.nonzero(percent > tolerated)
+    if not len(failing):
+        return float(distance_km[0])
+    if (last := failing[-1]) == len(distance_km) - 1:
+        return None
+    share = (percent[last] - tolerated) / (percent[last] - percent[last + 1])
+    return float(distance_km[last] * (distance_km[last + 1] / distance_km[last]) ** share)
+
+
+def _case(snapshot: Snapshot, curves: dict[str, np.ndarray]) -> dict[str, Any]:
+    distance_km, overall = distances_km(snapshot), curves["any"]
+    found = (separation_km(distance_km, each, snapshot.tolerated_percent) for each in overall)
+    worst = overall[:, overall[0].argmax()]
+    return dict(zip(_SEPARATIONS, found, strict=True)) | {
+        f"worst_{name}": float(value) for name, value in zip(_PERCENTS, worst, strict=True)
+    }
+
+
+def make(study: Study, failures: np.ndarray, trials: int) -> Results:
+    """`failures` is (pair, outcome, distance)."""
+    snapshot, (frequency_ghz,) = snapshot_of(study), study.propagation.frequency_ghz
+    distance_km, percents = distances_km(snapshot), with_interval(failures, trials)
+    cases, panels, rows = [], [], []
+    for pair, (site, transmitter) in enumerate(product(study.sites, study.transmitters)):
+        names = {"site": site.name, "transmitter": transmitter.name}
+        tested = outcomes_of(Victim(site, frequency_ghz), transmitter)
+        percents[:, pair, [name not in tested for name in OUTCOMES]] = np.nan
+        curves = {name: percents[:, pair, OUTCOMES.index(name)] for name in tested}
+        cases.append(names | _case(snapshot, curves))
+        panels.append((f"{site.name} from {transmitter.name}", curves))
+        rows += [
+            names
+            | {"criterion": name, "distance_km": float(f"{km:.6g}"), "trials": trials}
+            | {"failures": int(failures[pair, OUTCOMES.index(name), step])}
+            | {
+                key: float(f"{value:.6g}")
+                for key, value in zip(_PERCENTS, curve[:, step], strict=True)
+            }
+            for name, curve in curves.items()
+            for step, km in enumerate(distance_km)
+        ]
+    summary = {
+        "conclusion": _conclusion(snapshot, cases, trials),
+        "trials": trials,
+        "tolerated_percent": snapshot.tolerated_percent,
+        "distance_km": list(snapshot.distance_km),
+        "cases": cases,
+    }
+    warnings = []
+    if with_interval(np.zeros(()), trials)[2] > snapshot.tolerated_percent:
+        warnings.append(
+            f"{trials:,} trials cannot show a share under {snapshot.tolerated_percent:g} %."
+        )
+    picture = snapshot_png(study.name, snapshot, trials, distance_km, panels)
+    variables = _variables(study, distance_km, failures, percents)
+    return Results(variables, {"trials": trials}, picture, csv_bytes(rows), summary, warnings)
+
+
+def _conclusion(snapshot: Snapshot, cases: list[dict[str, Any]], trials: int) -> str:
+    worst = max(cases, key=lambda case: case["separation_high_km"] or np.inf)
+    pair = f"{shown(worst['site'])} from {shown(worst['transmitter'])}"
+    tolerated = f"at most {snapshot.tolerated_percent:g} %"
+    if (km := worst["separation_high_km"]) is None:
+        finding = (
+            f"Even at {snapshot.distance_km[1]:g} km, failures of {pair} may not be {tolerated}."
+        )
+    elif km == snapshot.distance_km[0]:
+        finding = f"Failures are {tolerated} at every distance tried."
+    else:
+        finding = f"Failures are {tolerated} from {km:.3g} km on, which {pair} needs."
+    return f"{finding} Intervals are at 95 %, from {trials:,} trials."
+
+
+def _variables(
+    study: Study, distance_km: np.ndarray, failures: np.ndarray, percents: np.ndarray
+) -> dict[str, Variable]:
+    entries = {"site": study.sites, "transmitter": study.transmitters}
+    axes: dict[str, Any] = {
+        name: [each.name for each in listed] for name, listed in entries.items() if len(listed) > 1
+    }
+    axes |= {"criterion": list(OUTCOMES), "distance_km": distance_km}
+    dims, shape = tuple(axes), tuple(map(len, axes.values()))
+    variables = {name: Variable.of((name,), values) for name, values in axes.items()}
+    variables["failures"] = Variable.of(dims, failures.reshape(shape))
+    for name, values in zip(_PERCENTS, percents, strict=True):
+        variables[name] = Variable.of(dims, values.reshape(shape), units="%")
+    return variables
+
+
+def pool(study: Study, datasets: list[xr.Dataset]) -> Results:
+    """The results of all the trials of several runs."""
+    failures = np.sum([each.failures.values for each in datasets], axis=0)
+    trials = sum(each.attrs["trials"] for each in datasets)
+    return make(study, failures.reshape(-1, *failures.shape[-2:]), trials)
