@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import catalogue
+import export
 import maps
 import plot
 import stations
@@ -21,6 +22,7 @@ PARTS = {
     "national": maps.national,
     "start-up": maps.start_up,
     "stations": stations.check,
+    "export": export.national,
     "catalogue": catalogue.scaling_and_listing,
 }
 

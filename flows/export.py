@@ -153,7 +153,7 @@ def _crs(run: Run, text: str) -> str:
 def _pixels(grid: PixelGrid, crs: str, request: Request) -> PixelGrid:
     """The fewest pixels that cover the map, or its part within the request's bounds."""
     size = _pixel_size(grid, crs, request.resolution)
-    corners = *grid.transform * (0, grid.height), *grid.transform * (grid.width, 0)
+    corners = Frame.of(grid).bounds
     box = _box_in(crs, grid.crs, corners)
     if request.bounds:
         on_map = _box_in(WGS84, grid.crs, corners)

@@ -1,7 +1,7 @@
 """A layer as a Cloud-Optimised GeoTIFF, with a band for each plane."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -12,7 +12,6 @@ from xml.etree import ElementTree
 import numpy as np
 import rasterio
 import rasterio.shutil
-from affine import Affine
 from rasterio._err import CPLE_BaseError
 from rasterio.windows import Window
 
@@ -47,6 +46,7 @@ def write_geotiff(path: Path, layer: Layer, facts: Mapping[str, str]) -> None:
             bigtiff="IF_SAFER",
             num_threads="ALL_CPUS",
         )
+        _require_tiles(path, ((1, *block) for block in layer.frame.blocks()))  # they come last
 
 
 @contextmanager
@@ -69,11 +69,22 @@ def write_working_file(path: Path, layer: Layer, planes: list[Plane]) -> None:
         for band, plane in enumerate(planes, 1):
             for rows, cols, values in layer.tiles(plane):
                 r.write(values, band, Window.from_slices(rows, cols))
-                written.append((band, f"{cols.start // TILE}_{rows.start // TILE}"))
-    # GDAL only logs a failure to flush, and a tile that it lost would read as nodata.
+                written.append((band, rows, cols))
+    _require_tiles(path, written)
+
+
+def _require_tiles(path: Path, tiles: Iterable[tuple[int, slice, slice]]) -> None:
+    """GDAL does not report a failure of its last writes, and a lost tile may read as nodata."""
+    file_size = path.stat().st_size
     with rasterio.open(path) as raster:
-        if not all(raster.get_tag_item(f"BLOCK_SIZE_{at}", "TIFF", band) for band, at in written):
-            raise OSError("is the disk full?")
+        for band, rows, cols in tiles:
+            at = f"{cols.start // TILE}_{rows.start // TILE}"
+            offset, size = (
+                int(raster.get_tag_item(f"BLOCK_{item}_{at}", "TIFF", band) or 0)
+                for item in ("OFFSET", "SIZE")
+            )
+            if not size or offset + size > file_size:
+                raise OSError("is the disk full?")
 
 
 def _write_levels(folder: Path, layer: Layer) -> list[Path]:
@@ -90,10 +101,9 @@ def _write_levels(folder: Path, layer: Layer) -> list[Path]:
             raster = files.enter_context(rasterio.open(paths[-1]))
             # An overview spans just what the image does, so an odd size stretches its pixels.
             width, height = math.ceil(frame.width / 2), math.ceil(frame.height / 2)
-            place = frame.transform * Affine.scale(frame.width / width, frame.height / height)
             layer = resampled(
                 replace(layer, read=partial(_read_back, raster, bands)),
-                frame._replace(transform=place, width=width, height=height),
+                frame.coarser(width, height, (frame.width / width, frame.height / height)),
             )
 
 

@@ -32,6 +32,18 @@ class Frame(NamedTuple):
     def of(cls, grid: PixelGrid) -> "Frame":
         return cls(grid.crs, grid.transform, grid.width, grid.height)
 
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """Left, bottom, right and top."""
+        across, _, left, _, down, top = self.transform[:6]
+        return left, top + down * self.height, left + across * self.width, top
+
+    def coarser(self, width: int, height: int, factors: tuple[float, float]) -> "Frame":
+        """From the same corner, with pixels so many times as wide and as high."""
+        across, _, left, _, down, top = self.transform[:6]
+        place = Affine(across * factors[0], 0, left, 0, down * factors[1], top)
+        return Frame(self.crs, place, width, height)
+
     def blocks(self) -> Iterator[tuple[slice, slice]]:
         """The rows and columns of each tile."""
         return itertools.product(spans(0, self.height, TILE), spans(0, self.width, TILE))

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import rasterio
 import shapely
-from affine import Affine
 from rasterio.features import shapes
 
 from quietzone.formats.exports.geotiff import gdal_writing, write_working_file
@@ -38,8 +37,8 @@ def simplified(layer: Layer, tolerance_m: float) -> Layer:
     """
     frame = layer.frame
     side = min(1 + int(tolerance_m / math.sqrt(2) / pixel_m(frame)), MOST_COARSENING)
-    size = math.ceil(frame.width / side), math.ceil(frame.height / side)
-    return resampled(layer, Frame(frame.crs, frame.transform * Affine.scale(side), *size))
+    width, height = math.ceil(frame.width / side), math.ceil(frame.height / side)
+    return resampled(layer, frame.coarser(width, height, (side, side)))
 
 
 def trace(layer: Layer, crs: str, folder: Path, short_edges: bool) -> Iterator[Zones]:
