@@ -87,7 +87,10 @@ def national(bench):
     yield "`quietzone run`, all of France, whole process", f"{run.seconds:.1f} s{share}"
     bench.bars["Quietzone, France (93 M pixels), whole run"] = run.seconds
     yield "Its stages", ", ".join(f"{name} {seconds:.1f} s" for name, seconds in stages.items())
-    yield "Its peak memory, all processes", f"{run.peak_gb:.2f} GB"
+    memory = (
+        f"{run.peak_gb:.1f} GB resident; {run.shared_once_gb:.1f} GB counting shared pages once"
+    )
+    yield "Its peak memory, all processes", memory
     yield "Two workers against one, losses stage", f"{alone / stages['losses']:.2f}× the speed"
     pixels, errors = _against_exact(bench, store)
     yield (

@@ -19,6 +19,7 @@ QUIETZONE = str(Path(sys.executable).with_name("quietzone"))
 class Measured(NamedTuple):
     seconds: float
     peak_gb: float  # resident memory summed over processes: shared pages count once in each
+    shared_once_gb: float  # the same, with shared pages counted once (PSS)
     stdout: str
 
     @property
@@ -36,12 +37,14 @@ def pin_cores() -> None:
 def measure(*command, statuses=(0,), **environment) -> Measured:
     environment = os.environ | {name: str(value) for name, value in environment.items()}
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
-        start, peak = time.perf_counter(), 0
+        start, peak, fair, looks = time.perf_counter(), 0, 0, 0
         process = psutil.Popen(list(map(str, command)), stdout=out, stderr=errors, env=environment)
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = process, *process.children(recursive=True)
                 peak = max(peak, sum(each.memory_info().rss for each in family))
+                if (looks := looks + 1) % 10 == 0 and sys.platform == "linux":  # slow to read
+                    fair = max(fair, sum(each.memory_full_info().pss for each in family))
             with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
                 process.wait(0.2 if time.perf_counter() - start > 3 else 0.02)
         seconds = time.perf_counter() - start
@@ -49,7 +52,7 @@ def measure(*command, statuses=(0,), **environment) -> Measured:
         errors.seek(0)
         if process.wait() not in statuses:
             sys.exit(f"{' '.join(map(str, command))} failed:\n{errors.read()}")
-        return Measured(seconds, peak / 1e9, out.read())
+        return Measured(seconds, peak / 1e9, fair / 1e9, out.read())
 
 
 def script(name: str, *arguments, **environment) -> Measured:

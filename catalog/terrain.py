@@ -7,7 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 
 from quietzone.catalog import keys
-from quietzone.catalog.arrays import Array, Variable, create_group, damaged
+from quietzone.catalog.arrays import Array, Variable, create_group, damaged, open_arrays
 from quietzone.catalog.store import Store, StoreError
 from quietzone.kernels.grids import Grid, Ground
 from quietzone.kernels.version import cache_folder
@@ -103,9 +103,10 @@ def _map(folder: Path, record: dict[str, Any]) -> Ground:
 
 def put_terrain(store: Store, key: str, shape: tuple[int, int], stage: Stage) -> dict[str, Any]:
     """See that the store holds the terrain whole, staging it if need be. Returns its report."""
-    record = store.read_json(keys.beside(key, ".json"))
-    if record and all(all(_each_chunk(a.has, a)) for a in _arrays(store, key, record).values()):
-        return record["report"]
+    with suppress(StoreError):  # what is damaged is written again below
+        record, arrays = store.read_json(keys.beside(key, ".json")), open_arrays(store, key)
+        if record and all(all(_each_chunk(array.has, array)) for array in arrays.values()):
+            return record["report"]
 
     with _cache_entry(key) as folder:
         if folder:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from quietzone.flows.check_ground import Batch, StationGround
+from quietzone.flows.ground import sea_warnings
 from quietzone.flows.machine import core_count
 from quietzone.formats.stations.anfr import read_register
 from quietzone.formats.stations.plain import read_stations
@@ -57,7 +58,7 @@ def check_stations(study: Study, listed: StationList, transmitter: str | None = 
     warnings = fleet.warnings + carrier_warnings(study)
     with ThreadPoolExecutor(core_count()) as pool:
         for batch in terrain.batches(fleet.sound):
-            warnings += batch.warnings
+            warnings += batch.warnings + sea_warnings(study, batch.ground)
             for check in checks:
                 warnings += _check_site(study, fleet, batch, check, pool)
     for index, cause in terrain.faults.items():

@@ -159,9 +159,7 @@ class StationGround:
             for share in np.linspace(1, 0, _LAND_PROBES):
                 probes = shapely.line_interpolate_point(bare[suspects], share, normalized=True)
                 lon, lat = shapely.get_coordinates(probes).T
-                row = np.rint((shore.north_deg - lat) / shore.lat_step_deg).astype(int)
-                column = np.rint((lon - shore.west_deg) / shore.lon_step_deg).astype(int)
-                hit = land[row.clip(0, land.shape[0] - 1), column.clip(0, land.shape[1] - 1)]
+                hit = shore._replace(values=land).nearest(lon, lat)
                 for station, x, y in zip(stations[suspects[hit]], lon[hit], lat[hit], strict=True):
                     self.faults[int(station)] = (
                         f"terrain is missing on its path to a site, in tile "

@@ -5,7 +5,8 @@ from typing import Any
 
 from quietzone.catalog.arrays import create_group
 from quietzone.catalog.layout import pack_tiles
-from quietzone.catalog.terrain import put_terrain
+from quietzone.catalog.terrain import map_terrain, put_terrain
+from quietzone.flows.ground import sea_warnings
 from quietzone.flows.job import Services
 from quietzone.flows.plan import MapPlan
 from quietzone.study.pixels import Tile
@@ -39,6 +40,9 @@ class Grids:
         with progress.stage("terrain"):
             self._report = put_terrain(
                 store, plan.terrain_key, plan.terrain.shape, plan.terrain.stage
+            )
+            self._report["warnings"] += sea_warnings(
+                plan.study, map_terrain(store, plan.terrain_key)
             )
 
     def compute_losses(self) -> None:

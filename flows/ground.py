@@ -3,8 +3,10 @@
 import shapely
 
 from quietzone.formats.terrain import TerrainPlan, plan_terrain
+from quietzone.kernels.grids import SEA, Ground
 from quietzone.study.model import Study
 from quietzone.study.region import Region, make_region
+from quietzone.study.text import shown
 
 
 def region_of(study: Study) -> Region:
@@ -23,3 +25,16 @@ def plan_ground(study: Study, footprint: shapely.Geometry) -> TerrainPlan:
     if not propagation.uses_terrain:
         return plan_terrain("flat", "inland", footprint, land_cover)
     return plan_terrain(terrain.sources, terrain.land_sea, footprint, land_cover)
+
+
+def sea_warnings(study: Study, ground: Ground) -> list[str]:
+    """A coarse mask can put a site on a cliff into the sea, and so shorten its horizon."""
+    return [
+        f"The land/sea mask puts site {shown(site.name)} in the sea, so it stands at sea level. "
+        "If it is on land, give a finer mask."
+        for site in study.sites
+        if any(
+            ground.shore.nearest(*place) == SEA and ground.height_m.nearest(*place) == 0
+            for place in site.places
+        )
+    ]

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from quietzone.catalog.datasets import in_memory
+from quietzone.flows.ground import sea_warnings
 from quietzone.flows.machine import core_count
 from quietzone.flows.plan import MapPlan
 from quietzone.study.errors import InputError
@@ -16,7 +17,7 @@ from quietzone.study.pixels import Tile
 from quietzone.study.region import inside
 from quietzone.tasks.layers import tile_layers
 from quietzone.tasks.loss import tile_losses
-from quietzone.tasks.summary import range_reached, range_warnings
+from quietzone.tasks.summary import range_reached, reach_warnings
 
 MOST_VALUES = 1_000_000_000  # of one layer: about 9 GB for all of them
 
@@ -45,6 +46,7 @@ def compute_map(plan: MapPlan) -> xr.Dataset:
     order = [tile for _, tile in plan.longest_first([(0, tile) for tile in region.tiles])]
     with ThreadPoolExecutor(core_count()) as pool:
         reached = set().union(*pool.map(fill, order))
-    for warning in plan.warnings + report["warnings"] + range_warnings(sorted(reached)):
+    of_ground = report["warnings"] + sea_warnings(plan.study, ground)
+    for warning in plan.warnings + of_ground + reach_warnings(sorted(reached)):
         warnings.warn(warning, stacklevel=3)
     return in_memory(plan.recipe.variables(), arrays, plan.recipe.attrs)

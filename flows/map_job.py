@@ -61,7 +61,7 @@ class MapJob(Job):
         reach_km = max((c["furthest"] or {}).get("distance_km", 0) for c in self._summary["cases"])
         edge = ["The exclusion zone reaches the edge of the area, and may go on beyond it."]
         at_edge = radius_km and reach_km > 0.98 * radius_km
-        return (edge if at_edge else []) + summary.range_warnings(self._summary["range_reached"])
+        return (edge if at_edge else []) + summary.reach_warnings(self._summary["range_reached"])
 
     def publish(self) -> runs.Run:
         layers, facts = self.plan.layers_key, self._grids.facts()

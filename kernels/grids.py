@@ -22,6 +22,16 @@ class Grid(NamedTuple):
     lon_step_deg: float
     lat_step_deg: float  # positive
 
+    def nearest(self, lon: np.ndarray | float, lat: np.ndarray | float) -> np.ndarray:
+        """The value at the nearest post, for use outside kernels."""
+        places = (
+            (self.north_deg - lat) / self.lat_step_deg,
+            (lon - self.west_deg) / self.lon_step_deg,
+        )
+        row, column = (np.floor(np.add(each, 0.5)).astype(np.intp) for each in places)
+        rows, columns = self.values.shape
+        return self.values[row.clip(0, rows - 1), column.clip(0, columns - 1)]
+
 
 def uniform(value: float, dtype: type) -> Grid:
     """The same value everywhere."""

@@ -14,13 +14,6 @@ _P2108_M, _P2108_OPEN = np.array([p2108.CLUTTER[c.p2108_type] for c in CATEGORIE
 _BUILT_UP = np.array([category.built_up for category in CATEGORIES.values()])
 
 
-def cover_at(ground: Ground, lon: np.ndarray | float, lat: np.ndarray | float) -> np.ndarray:
-    values, west_deg, north_deg, lon_step_deg, lat_step_deg = ground.cover
-    places = (north_deg - lat) / lat_step_deg, (lon - west_deg) / lon_step_deg
-    row, column = (np.floor(np.add(each, 0.5)).astype(np.intp) for each in places)
-    return values[row.clip(0, values.shape[0] - 1), column.clip(0, values.shape[1] - 1)]
-
-
 def _category(end: TerminalClutter, cover: np.ndarray) -> np.ndarray:
     if end.category in CATEGORIES:
         return np.full_like(cover, list(CATEGORIES).index(end.category))
@@ -44,7 +37,7 @@ def kernel_clutter(link: Link, ground: Ground) -> Clutter:
     if propagation.path_clutter:
         table[:, ALONG_PATH_M] = [category.along_path_m for category in CATEGORIES.values()]
     return Clutter(
-        table, *map(float, shelter(propagation.rx_clutter, cover_at(ground, *link.site)))
+        table, *map(float, shelter(propagation.rx_clutter, ground.cover.nearest(*link.site)))
     )
 
 

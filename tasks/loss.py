@@ -30,7 +30,7 @@ def _add_closed_forms(
     propagation, frequency_ghz, rx_m = link.propagation, link.frequency_ghz, link.rx_height_m
     losses, angles = np.split(planes, [len(link.percents)])
     tx = propagation.tx_clutter, tx_cover
-    rx = propagation.rx_clutter, clutter.cover_at(ground, *link.site)
+    rx = propagation.rx_clutter, ground.cover.nearest(*link.site)
     losses += clutter.added_db(*tx, frequency_ghz, distance_km, (tx_m, rx_m))
     losses += clutter.added_db(*rx, frequency_ghz, distance_km, (rx_m, tx_m))
     if not propagation.uses_time:
@@ -57,7 +57,7 @@ def point_losses(
         planes = np.zeros((len(link.percents) + 2, len(lon)))
     if _needs_more_than_terrain(link):
         distance_km = geodesy.bearing_and_range(link.site, lon, lat)[1]
-        cover = clutter.cover_at(ground, lon, lat)
+        cover = ground.cover.nearest(lon, lat)
         _add_closed_forms(link, ground, distance_km, cover, heights, planes)
     return planes
 
@@ -75,7 +75,7 @@ def tile_losses(
     if _needs_more_than_terrain(link):
         places = grid.to_lonlat(x, y[:, None]) if propagation.land_cover else link.site
         distance_km = geodesy.tile_polar(link.site, grid, tile)[0]
-        cover = clutter.cover_at(ground, *places)
+        cover = ground.cover.nearest(*places)
         _add_closed_forms(link, ground, distance_km, cover, link.tx_height_m, out)
         out[:, ~wanted] = np.nan
     rows, columns = np.divmod(np.flatnonzero(wanted & ~np.isfinite(out).all(axis=0)), tile.width)

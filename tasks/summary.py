@@ -73,7 +73,7 @@ def range_reached(recipe: Recipe, tile: Tile, layers: dict[str, np.ndarray]) -> 
     return reached
 
 
-def range_warnings(sites: Sequence[str]) -> list[str]:
+def reach_warnings(sites: Sequence[str]) -> list[str]:
     names = ", ".join(sites[:10]) + (f" and {len(sites) - 10} more" if len(sites) > 10 else "")
     warning = f"The zone reaches range_km, and may go on beyond it, at {names}. Raise range_km."
     return [warning] if sites else []

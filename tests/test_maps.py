@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pyproj import CRS
-from studies import CAMERA, RADAR, hills_study
+from studies import CAMERA, RADAR, hills_study, write_raster
 
 import quietzone
 
@@ -89,4 +89,13 @@ def test_refractivity_maps_are_read_west_of_greenwich(tmp_path, method):
 def test_a_map_too_large_for_memory_is_refused():
     study = flat_study(3, 46.5, radius_km=600, resolution="1 arcsec")
     with pytest.raises(quietzone.InputError, match="quietzone run"):
+        quietzone.loss_map(study)
+
+
+def test_a_site_that_the_mask_puts_in_the_sea_is_named(tmp_path):
+    study = hills_study(tmp_path, "30 arcsec")
+    mask = np.ones((50, 50), np.uint8)
+    mask[20:24, 21:25] = 0
+    study["terrain"]["land_sea"] = write_raster(tmp_path / "mask.tif", mask, -84.46, 36.8, 0.01)
+    with pytest.warns(UserWarning, match="radar.* in the sea"):
         quietzone.loss_map(study)

@@ -115,6 +115,12 @@ def test_bad_input_exits_with_2_and_one_message(first, tmp_path):
     assert not (tmp_path / "quietzone-store").exists()
 
 
+def test_terrain_takes_several_paths_after_one_flag(first, tmp_path):
+    present, absent = first["study"]["terrain"]["sources"], tmp_path / "second.tif"
+    done = cli("run", first["path"], "--terrain", present, absent, "--json", status=2, cwd=tmp_path)
+    assert "second.tif" in done.stderr and "Usage" not in done.stderr
+
+
 def test_a_prefect_server_that_does_not_answer_is_named(first):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))

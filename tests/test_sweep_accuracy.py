@@ -1,5 +1,9 @@
 """The two methods against outside references, and the sweep against the exact method."""
 
+import json
+import os
+import subprocess
+import sys
 import tomllib
 
 import numpy as np
@@ -166,6 +170,18 @@ def test_fast_maths_moves_no_loss_by_a_hundredth(tmp_path, frequency_ghz, land_s
     study["terrain"] = {"sources": "flat", "land_sea": land_sea}
     study["area"] = {"radius_km": 400, "resolution": "0.05 deg"}
     assert errors_against_exact(study).max() <= 0.01
+
+
+def test_a_cpu_with_no_vector_extensions_gives_the_same_map(tmp_path):
+    study = hills_study(tmp_path, time_percent=[0.1, 50])
+    code = "import json, sys, numpy, quietzone\n"
+    code += "numpy.save(sys.argv[2], quietzone.loss_map(json.loads(sys.argv[1])).loss_db)"
+    plain = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    plain["QUIETZONE_CACHE"] = str(tmp_path)
+    command = sys.executable, "-c", code, json.dumps(study), tmp_path / "plain.npy"
+    subprocess.run(command, env=plain, check=True)
+    differences = abs(np.load(tmp_path / "plain.npy") - quietzone.loss_map(study).loss_db.values)
+    assert np.percentile(differences, 99.9) <= 0.01  # P.452 jumps where two horizons tie
 
 
 def test_an_area_may_reach_the_very_edge_of_its_terrain(tmp_path):

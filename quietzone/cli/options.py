@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -23,8 +24,8 @@ TerrainSources = Annotated[
     list[str] | None,
     Option(
         "--terrain",
-        metavar="PATH",
-        help='A terrain file or folder, or "flat". Repeat for several: the first with data wins.',
+        metavar="PATH...",
+        help='Terrain files or folders, the first with data winning; or "flat".',
     ),
 ]
 Workers = Annotated[
@@ -37,9 +38,26 @@ Scheduler = Annotated[
 AsJson = Annotated[bool, Option("--json", help="Write one JSON value to stdout.")]
 
 
+def spread_terrain(arguments: list[str]) -> list[str]:
+    """Read `--terrain A B`, as a shell's `*.hgt` gives it, as `--terrain A --terrain B`."""
+    spread: list[str] = []
+    for word in arguments:
+        is_other = word.startswith("-") or word.lower().endswith((".toml", ".csv", ".xlsx"))
+        # An option straight after the command's name means that its arguments are still to come.
+        if spread[-2:-1] == ["--terrain"] and not is_other and not spread[1].startswith("-"):
+            spread.append("--terrain")
+        spread.append(word)
+    return spread
+
+
 def terrain_override(sources: list[str] | None) -> str | list[str] | None:
     """`--terrain` as `load_study` takes it."""
     return "flat" if sources == ["flat"] else sources or None
+
+
+def as_argument(path: Path) -> str:
+    """A path as it would be typed in a shell."""
+    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
 
 
 def place(text: str, flag: str) -> tuple[float, float]:
