@@ -1,19 +1,27 @@
-"""The profile of a single path, as arguments for `path_loss`."""
+"""The profile of a single path, as arguments for `path_loss`, and its picture."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from quietzone.formats.destination import check_destination, write_whole
 from quietzone.formats.profile import read_profile
 from quietzone.formats.terrain import plan_terrain
 from quietzone.kernels import exact
+from quietzone.study.errors import InputError
 from quietzone.study.footprint import paths_footprint
+from quietzone.study.inputs import Inputs
 from quietzone.study.ranges import check_range
 from quietzone.tasks import geodesy
 from quietzone.tasks.clutter import NO_CLUTTER
 from quietzone.tasks.geodesy import LonLat
 from quietzone.tasks.terrain_loss import missing_terrain, sample_count
+
+if TYPE_CHECKING:
+    from quietzone.formats.path_plot import PlottedPath
 
 
 def _arguments(profile: exact.Profile, latitude_deg: float) -> dict[str, Any]:
@@ -54,3 +62,38 @@ def over_terrain(
     profile = exact.Profile(*(column[: last + 1] for column in room))
     latitude_deg = float(geodesy.midpoint(rx, lon, lat, distance_km)[1][0])
     return _arguments(profile, latitude_deg), report["warnings"]
+
+
+def plotted(inputs: dict[str, Any], result: dict[str, Any]) -> "PlottedPath":
+    """From `path_loss`'s arguments, and the fields of its result."""
+    from quietzone.formats.path_plot import PlottedPath  # Matplotlib is slow to import
+
+    x = inputs["distance_km"] - inputs["distance_km"][0]
+    antennas_m = inputs["tx_height_m"], inputs["rx_height_m"]
+    clutter_m, clutter_km = inputs.get("tx_clutter") or (0, 0)
+    moved = antennas_m[0] < clutter_m and result["distance_km"] < x[-1]
+    start_km = x[np.searchsorted(x, clutter_km)] if moved else 0.0
+    columns = x, inputs["height_m"], inputs["clutter_m"], inputs["zone"]
+    return PlottedPath(*columns, inputs["frequency_ghz"], antennas_m, start_km, result)
+
+
+@contextmanager
+def _as_plot_flag() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error).replace("--out", "--plot", 1)) from None
+
+
+def check_plot(file: Path) -> None:
+    from quietzone.formats.path_plot import SUFFIXES
+
+    with _as_plot_flag():
+        check_destination(file, SUFFIXES, Inputs())
+
+
+def write_plot(file: Path, inputs: dict[str, Any], result: dict[str, Any]) -> None:
+    from quietzone.formats.path_plot import path_picture
+
+    with _as_plot_flag():
+        write_whole(file, path_picture(plotted(inputs, result), file.suffix))

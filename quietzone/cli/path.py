@@ -8,15 +8,30 @@ from typer import Argument, Option
 
 from quietzone.cli import options
 from quietzone.cli.output import print_json, table, warn
+from quietzone.study.cover import CATEGORIES
 from quietzone.study.errors import InputError
 
 if TYPE_CHECKING:
     from quietzone.path import PathLoss
 
+Clutter = Annotated[
+    str | None,
+    Option(metavar="CATEGORY", help=f"Round this antenna: {', '.join(CATEGORIES)}."),
+]
+
 
 def _refuse(given: dict[str, Any], reason: str) -> None:
     if flags := [flag for flag, value in given.items() if value is not None]:
         raise InputError(f"{' and '.join(flags)} cannot be used {reason}")
+
+
+def _shelter(flag: str, category: str | None) -> tuple[float, float] | None:
+    """A category's height in m and distance in km."""
+    if category is None:
+        return None
+    if (found := CATEGORIES.get(category.lower())) is None:
+        raise InputError(f"{flag} is {category!r}, but must be one of {', '.join(CATEGORIES)}")
+    return (found.height_m, found.distance_km) if found.height_m else None
 
 
 def _show(result: "PathLoss") -> str:
@@ -56,6 +71,11 @@ def path(
     temperature_c: Annotated[float, Option(help="Of the air.")] = 15,
     worst_month: Annotated[bool, Option("--worst-month", help="Not of the whole year.")] = False,
     model: Annotated[str, Option(help="The edition of P.452.")] = "p452-18",
+    tx_clutter: Clutter = None,
+    rx_clutter: Clutter = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the path, as .png, .svg or .pdf.")
+    ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Show every value of P.452 for one path: a profile file, or --tx to --rx over --terrain."""
@@ -63,6 +83,12 @@ def path(
     from quietzone.path import path_loss
     from quietzone.tasks.link import assume_refractivity
 
+    if plot:
+        one_path.check_plot(plot)
+    shelters = {
+        "tx_clutter": _shelter("--tx-clutter", tx_clutter),
+        "rx_clutter": _shelter("--rx-clutter", rx_clutter),
+    }
     warnings: list[str] = []
     if profile:
         placed = {"--tx": tx, "--rx": rx, "--terrain": terrain or None, "--land-sea": land_sea}
@@ -79,12 +105,11 @@ def path(
     coasts = {"tx_coast_km": tx_coast_km, "rx_coast_km": rx_coast_km}
     (delta_n, n0), assumed = assume_refractivity(delta_n, n0)
     inputs |= {name: value for name, value in coasts.items() if value is not None}
+    inputs |= {"tx_height_m": tx_height_m, "rx_height_m": rx_height_m}
+    inputs |= {"frequency_ghz": frequency_ghz} | shelters
     result = path_loss(
         **inputs,
-        frequency_ghz=frequency_ghz,
         time_percent=time_percent,
-        tx_height_m=tx_height_m,
-        rx_height_m=rx_height_m,
         delta_n=delta_n,
         n0=n0,
         tx_gain_dbi=tx_gain_dbi,
@@ -95,6 +120,8 @@ def path(
         model=model,
         worst_month=worst_month,
     )
+    if plot:
+        one_path.write_plot(plot, inputs, asdict(result))
     warn(warnings + assumed)
     if as_json:
         print_json(asdict(result))

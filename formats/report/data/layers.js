@@ -1,0 +1,56 @@
+// The map's layers. A cell holds a rank, which is lower where it is worse.
+
+const data = JSON.parse(document.getElementById("map-data").textContent);
+const RANK_OFFSET = 32768; // from a rank to its place in a palette
+
+async function unpack(text) {
+  const binary = atob(text);
+  const deflated = new Uint8Array(binary.length);
+  for (let i = 0; i < binary.length; i++) deflated[i] = binary.charCodeAt(i);
+  const stream = new Blob([deflated]).stream().pipeThrough(new DecompressionStream("deflate"));
+  const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
+  const ranks = new Int16Array(bytes.length / 2);
+  for (let i = 0, rank = 0; i < ranks.length; i++) {
+    const folded = bytes[i] | (bytes[ranks.length + i] << 8);
+    ranks[i] = rank += (folded >>> 1) ^ -(folded & 1);
+  }
+  return ranks;
+}
+
+// The colour of every rank, as a canvas stores it.
+function paletteOf(legend) {
+  const colours = legend.colours.map((hex) => {
+    const channels = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
+    return new Uint32Array(Uint8Array.of(...channels, 255).buffer)[0];
+  });
+  const palette = new Uint32Array(2 * RANK_OFFSET);
+  for (let rank = -data.endless; rank <= data.endless; rank++) {
+    const share = (rank / legend.stepsPerUnit - legend.low) / (legend.high - legend.low);
+    const shade = legend.labels ? rank : Math.floor(share * colours.length);
+    palette[rank + RANK_OFFSET] = colours[clamp(shade, 0, colours.length - 1)];
+  }
+  return palette;
+}
+
+function wording(layer, rank) {
+  const legend = data.legends[layer];
+  if (rank === data.outside) return "outside the area";
+  if (legend.labels) return legend.labels[rank];
+  if (rank === data.endless) return legend.endless;
+  if (rank === -data.endless) return legend.stepsPerUnit > 0 ? "−∞" : "+∞";
+  const value = `${(rank / legend.stepsPerUnit).toFixed(1)} ${legend.unit}`;
+  return layer === "margin_db" ? `${value}, ${rank < 0 ? "excluded" : "allowed"}` : value;
+}
+
+function clamp(value, low, high) {
+  return Math.min(Math.max(value, low), high);
+}
+
+// The longitude and latitude of a place, which is counted in cells from the top left corner.
+function lonLat(column, row) {
+  const last = data.knots[0].length - 1;
+  const [x, y] = [(column / data.columns) * last, (row / data.rows) * last];
+  const [i, j] = [x, y].map((each) => clamp(Math.floor(each), 0, last - 1));
+  const along = (line) => line[i] + (x - i) * (line[i + 1] - line[i]);
+  return data.knots.map((knots) => along(knots[j]) + (y - j) * (along(knots[j + 1]) - along(knots[j])));
+}
