@@ -9,23 +9,22 @@ from quietzone.catalog import keys
 from quietzone.catalog.store import Store
 from quietzone.flows.monte_carlo import experiment
 from quietzone.flows.timeline.estimates import Tallies, ladders_of
-from quietzone.flows.timeline.ground import Deployment, Nest, check_size, victims_of
+from quietzone.flows.timeline.ground import FINEST_M, Deployment, Nest, check_size, victims_of
 from quietzone.kernels.timeline.blocks import Rules
-from quietzone.kernels.timeline.calls import KM_A_DEGREE, Traffic
+from quietzone.kernels.timeline.calls import Traffic
 from quietzone.study.errors import InputError
 from quietzone.study.model import Study
 from quietzone.study.sweep import scenarios, timeline_of
 from quietzone.study.text import shown
 from quietzone.study.transmitter import Transmitter
 from quietzone.tasks.timeline.batch import Pass
-from quietzone.tasks.timeline.tables import LN_A_DB, FieldRecipe, steering_deg
+from quietzone.tasks.timeline.tables import LN_A_DB, steering_deg
 from quietzone.tasks.timeline.tally import BLOCK, ZONE_RUNGS_A_DB
 
 MOST_LOOK_UPS = 10**7  # in one period
 MOST_CURVES = 2000  # scenarios × sites, at 32 kB each
-_LOOK_UPS_A_BATCH = 10**8
+_LOOK_UPS_A_BATCH = 5 * 10**7
 _FEWEST_BLOCKS, _MOST_BLOCKS = 20, 400
-_LONGEST_STEP_S = 60.0
 
 
 def _travel_km(transmitter: Transmitter) -> float:
@@ -59,7 +58,7 @@ class TimelinePlan:
         self.warnings += [text for each in self.deployments.values() for text in each.warnings]
 
         self.blocks = -(-self.timeline.periods // BLOCK)
-        wanted = _LOOK_UPS_A_BATCH // (BLOCK * max(map(self._look_ups, self.passes)))
+        wanted = _LOOK_UPS_A_BATCH // (BLOCK * max(map(self.look_ups, self.passes)))
         self.batch_blocks = min(max(wanted, _FEWEST_BLOCKS), _MOST_BLOCKS)
         if self.timeline.precision_percent:  # which can only stop between batches
             self.batch_blocks = min(self.batch_blocks, 2 * _FEWEST_BLOCKS)
@@ -100,7 +99,7 @@ class TimelinePlan:
             if (nest := Nest.identity(study, each)) not in self._nests:
                 self._nests[nest] = Nest(study, each, deployment, self._travel_km[nest])
             recipe = self._nests[nest].recipe(study, each, self._store)
-            terminals.append((self._traffic(study, number, recipe), recipe))
+            terminals.append((self._traffic(study, number), recipe))
             self._check_satellite(each, deployment)
         check_size({recipe for _, recipe in terminals})
         self._check_criteria(study)
@@ -118,17 +117,13 @@ class TimelinePlan:
         del rungs["excess_db"]
         return Pass(deployment.recipe, terminals, rules, rungs)
 
-    def _traffic(self, study: Study, number: int, recipe: FieldRecipe) -> Traffic:
+    def _traffic(self, study: Study, number: int) -> Traffic:
         each = study.transmitters[number]
         assert each.activity and each.call_minutes
         required_db = [victim.ruling(each).required_db for victim in victims_of(study, each)]
         channels = each.channels or 1
         channel_db = np.array(each.channel_db or [0.0] * channels)[::-1][:channels]
         slowest, fastest = (kmh / 3600 for kmh in each.speed_kmh or (0.0, 0.0))
-        step_s = math.inf
-        if fastest:
-            crossing_s = recipe.grid.resolution * KM_A_DEGREE / fastest
-            step_s = timeline_of(study).step_s or min(crossing_s / 2, _LONGEST_STEP_S)
         shortest, longest = each.call_minutes
         return Traffic(
             number,
@@ -137,12 +132,13 @@ class TimelinePlan:
             shortest * 60,
             round(longest - shortest) + 1,
             (slowest, fastest),
-            step_s,
+            (fastest and timeline_of(study).step_s) or math.inf,
+            max(FINEST_M, each.height_m / 10) / 1000,
             bool(each.satellite_lon),
             each.satellite_lon or (0.0, 0.0),
         )
 
-    def _look_ups(self, work: Pass) -> int:
+    def look_ups(self, work: Pass) -> int:
         """Roughly, in a period."""
         count, period_s = 0.0, work.rules.period_s
         for traffic, _ in work.terminals:

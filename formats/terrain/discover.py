@@ -3,8 +3,9 @@
 import os
 from pathlib import Path
 
-from quietzone.formats.terrain import hgt
+from quietzone.formats.terrain import copernicus, hgt
 from quietzone.formats.terrain.lattice import Bounds
+from quietzone.formats.terrain.missing import MissingTerrainError
 from quietzone.formats.terrain.source import SourceFile
 from quietzone.study.errors import InputError
 
@@ -14,6 +15,18 @@ RASTER_SUFFIXES = (
     *(".dem", ".dt0", ".dt1", ".dt2", ".nc"),
 )
 _QUALITY_LAYERS = ("_num.tif", "_hem.tif")  # shipped with ASTER and Copernicus heights
+_FETCH = "`quietzone terrain fetch STUDY`"
+
+
+def _is_terrain(name: str) -> bool:
+    return name.lower().endswith((*hgt.SUFFIXES, *RASTER_SUFFIXES))
+
+
+def awaits_tiles(source: Path) -> bool:
+    """Whether a source is a folder that has no terrain yet, or is still to be made."""
+    if not source.is_dir():
+        return not (source.exists() or _is_terrain(source.name))
+    return not (copernicus.saved_lists(source) or any(map(_is_terrain, _names(source))))
 
 
 def find_files(source: Path, bounds: Bounds, mask: Path | None) -> list[SourceFile]:
@@ -23,6 +36,10 @@ def find_files(source: Path, bounds: Bounds, mask: Path | None) -> list[SourceFi
     """
     if source.is_dir():
         files = _in_folder(source, bounds, mask)
+    elif awaits_tiles(source):
+        raise MissingTerrainError(
+            f"The terrain source {source} does not exist. {_FETCH} makes and fills that folder."
+        )
     elif not source.is_file():
         raise InputError(f"The terrain source {source} does not exist as a local file or folder.")
     elif not source.name.lower().endswith(hgt.SUFFIXES):
@@ -38,18 +55,24 @@ def find_files(source: Path, bounds: Bounds, mask: Path | None) -> list[SourceFi
     return sorted(files, key=lambda f: (f.lattice[:2], f.outline.bounds[1], -f.outline.bounds[0]))
 
 
-def _in_folder(folder: Path, bounds: Bounds, mask: Path | None) -> list[SourceFile]:
+def _names(folder: Path) -> list[str]:
     try:
         with os.scandir(folder) as entries:
-            names = sorted(e.name for e in entries if not e.name.startswith(".") and not e.is_dir())
+            return sorted(e.name for e in entries if not e.name.startswith(".") and not e.is_dir())
     except OSError as error:
         raise InputError(f"The folder {folder} cannot be read: {error.strerror}.") from error
+
+
+def _in_folder(folder: Path, bounds: Bounds, mask: Path | None) -> list[SourceFile]:
+    names = _names(folder)
     tiles = [n for n in names if n.lower().endswith(hgt.SUFFIXES) and hgt.tile_corner(n)]
     rasters = _rasters([folder / n for n in names if n.lower().endswith(RASTER_SUFFIXES)], mask)
-    if not tiles and not rasters:
-        raise InputError(
+    # Fetching for an area that is all sea leaves only the list of tiles.
+    if not (tiles or rasters or copernicus.saved_lists(folder)):
+        raise (MissingTerrainError if awaits_tiles(folder) else InputError)(
             f"The folder {folder} holds no terrain: no tile such as N44E006.hgt (.zip, .gz) and no "
-            f"raster ({', '.join(RASTER_SUFFIXES)}). Subfolders are not searched."
+            f"raster ({', '.join(RASTER_SUFFIXES)}). Subfolders are not searched. "
+            f"{_FETCH} fills it."
         )
     return _tiles(folder, tiles, bounds) + rasters
 

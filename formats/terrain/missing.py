@@ -1,7 +1,7 @@
 """Naming the terrain that is missing."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 import shapely
@@ -13,6 +13,16 @@ from quietzone.study.errors import InputError
 Tile = tuple[int, int]  # the west and south edges of a 1° square
 
 _MOST_NAMED = 200
+
+
+class MissingTerrainError(InputError):
+    """What `quietzone terrain fetch` can mend."""
+
+    tiles: Sequence[Tile] = ()
+
+
+def tile_names(tiles: Iterable[Tile]) -> list[str]:
+    return sorted(tile_name(*tile) for tile in tiles)
 
 
 def by_tile(geometry: shapely.Geometry) -> dict[Tile, shapely.Geometry]:
@@ -29,14 +39,16 @@ def by_tile(geometry: shapely.Geometry) -> dict[Tile, shapely.Geometry]:
     return {(int(lon[i]), int(lat[i])): pieces[i] for i in np.flatnonzero(kept)}
 
 
-def missing_terrain(tiles: Iterable[Tile], *, wide_void: bool = False) -> InputError:
-    names = sorted(tile_name(*tile) for tile in tiles)
+def missing_terrain(tiles: Collection[Tile], *, wide_void: bool = False) -> MissingTerrainError:
+    names = tile_names(tiles)
     listed = ", ".join(names[:_MOST_NAMED])
     if len(names) > _MOST_NAMED:
         listed += f" and {len(names) - _MOST_NAMED} more"
     cause = f" A source has nodata there, too wide to interpolate ({WIDEST_VOID_DEG}° at most)."
-    return InputError(
+    error = MissingTerrainError(
         f"Terrain is missing over land, in the area or on a path to it: {listed}."
         f"{cause if wide_void else ''} Download it with `quietzone terrain fetch STUDY`, or add a "
         "source that covers it."
     )
+    error.tiles = list(tiles)
+    return error

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import shapely
 
-from quietzone.formats.terrain import globe, voids
+from quietzone.formats.terrain import copernicus, globe, voids
 from quietzone.formats.terrain.cover import stage_cover
 from quietzone.formats.terrain.discover import find_files
 from quietzone.formats.terrain.lattice import METRES_PER_DEGREE, Bounds, Lattice, Window
@@ -56,11 +56,12 @@ def plan_terrain(
     if land_sea is not None and land_sea != "inland":
         mask = _coded_raster(Path(land_sea), "land/sea mask")
     cover = (_coded_raster(land_cover[0], "land cover"), land_cover[1]) if land_cover else None
-    files = None
+    files, lists = None, []
     if sources != "flat":
         bounds = _widened(footprint.bounds, _SEARCH_DEG)
         files = [find_files(Path(s), bounds, mask.path if mask else None) for s in sources]
-    return TerrainPlan(files, mask, land_sea == "inland", footprint, cover)
+        lists = [path for source in sources for path in copernicus.saved_lists(Path(source))]
+    return TerrainPlan(files, mask, land_sea == "inland", footprint, cover, lists)
 
 
 def _coded_raster(path: Path, role: str) -> SourceFile:
@@ -84,9 +85,10 @@ class TerrainPlan:
         inland: bool,
         footprint: shapely.Geometry,
         cover: tuple[SourceFile, str] | None,
+        tile_lists: list[Path],
     ) -> None:
         self._cover = cover
-        self._mask, self._inland, self._footprint = mask, inland, footprint
+        self._mask, self._inland, self.footprint = mask, inland, footprint
         self._hashes: dict[Path, str] = {}
         files = [file for source in sources or [] for file in source]
         touching = [f for f in files if _enters(footprint, f.outline)] or [
@@ -114,7 +116,7 @@ class TerrainPlan:
             )
         self._sources = [] if self._flat else self._affecting(sources or [], footprint)
         if sources is not None:
-            self._check_cover()
+            self._check_cover(tile_lists)
 
     def fingerprint(self, part: shapely.Geometry | None = None) -> str:
         """A hash of all that decides the ground inside `part`; by default, the staged arrays."""
@@ -161,7 +163,7 @@ class TerrainPlan:
             heights = uniform(0, np.float32)._replace(values=out)
         else:
             lattice = self._lattice
-            needed = lattice.in_posts(self._footprint).buffer(math.sqrt(2), quad_segs=2)
+            needed = lattice.in_posts(self.footprint).buffer(math.sqrt(2), quad_segs=2)
             mosaic = Mosaic(self._sources, lattice)
             stager = Stager(lattice, self._window, self._spans, needed, mosaic, land_sea)
             refilled, interpolated = stager.write(out)
@@ -175,7 +177,7 @@ class TerrainPlan:
         shore = land_sea.shore() if land_sea else uniform(FAR_FROM_SEA, np.uint8)
         cover = uniform(0, np.uint8)
         if self._cover:
-            cover, uncovered = stage_cover(*self._cover, self._lattice, self._footprint)
+            cover, uncovered = stage_cover(*self._cover, self._lattice, self.footprint)
             warnings += uncovered
         report = {
             "voids_from_next_source": refilled,
@@ -189,13 +191,13 @@ class TerrainPlan:
         if self._inland:
             return None
         bounds = self._lattice.bounds(self._window.grown(*halo(self._lattice)))
-        return LandSea(self._mask, bounds, self._footprint)
+        return LandSea(self._mask, bounds, self.footprint)
 
     @cached_property
     def _spans(self) -> list[Window]:
         """The footprint and its margin, as runs of posts inside the window's border."""
         inner = self._window.grown(-1, -1)
-        region = self._lattice.in_posts(self._footprint).buffer(self._margin, quad_segs=2)
+        region = self._lattice.in_posts(self.footprint).buffer(self._margin, quad_segs=2)
         tops = np.arange(inner.top, inner.bottom, self._strip)
         strips = shapely.box(inner.left, tops - 0.5, inner.right, tops + self._strip - 0.5)
         parts, index = shapely.get_parts(shapely.intersection(region, strips), return_index=True)
@@ -223,7 +225,7 @@ class TerrainPlan:
         )
         return [files for files in near if files]
 
-    def _check_cover(self) -> None:
+    def _check_cover(self, tile_lists: list[Path]) -> None:
         """Refuse land that no file covers. Wide voids inside a file only show when staged."""
         slack_deg = (voids.EXTENSION_POSTS + 1) * max(self._lattice[:2])
         covered = [
@@ -231,11 +233,14 @@ class TerrainPlan:
             for files in self._sources
             for file in files
         ]
-        bare = by_tile(self._footprint.difference(shapely.union_all(covered)))
+        bare = by_tile(self.footprint.difference(shapely.union_all(covered)))
+        # A small island is all coast, so only a list of the tiles shows that one is absent.
+        listed = copernicus.land_tiles(tile_lists) if bare else set()
         if missing := [
             tile
             for tile, piece in bare.items()
-            if not self._land_sea or self._land_sea.has_land(piece, coast_counts=self._flat)
+            if not self._land_sea
+            or self._land_sea.has_land(piece, coast_counts=self._flat or tile in listed)
         ]:
             raise missing_terrain(missing)
 

@@ -10,13 +10,18 @@ from quietzone.cli import (
     catalogue,
     check,
     export,
+    init,
     nightly,
+    options,
     path,
+    plan,
+    report,
     run,
     runs,
     sample,
     scale,
     separation,
+    terrain,
 )
 from quietzone.study.errors import InputError, QuietzoneError
 
@@ -26,10 +31,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(init.init)
+app.add_typer(terrain.app, name="terrain")
+app.command()(plan.plan)
 app.command()(run.run)
 app.command()(check.check)
 app.command()(separation.separation)
 app.command()(path.path)
+app.command()(report.report)
 app.command()(export.export)
 app.command()(sample.sample)
 app.add_typer(runs.app, name="runs")
@@ -40,6 +49,7 @@ app.command()(catalogue.gc)
 app.command()(nightly.nightly)
 app.command()(nightly.serve)
 app.command()(scale.scale)
+app.command()(init.schema)
 
 
 def _print_version(asked: bool) -> None:
@@ -60,7 +70,7 @@ def _options(
 def main() -> None:
     """Exits with 2 on bad input, 3 on any other failure, and 130 when interrupted."""
     try:
-        app()
+        app(args=options.spread_terrain(sys.argv[1:]))
     except QuietzoneError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)

@@ -1,0 +1,40 @@
+"""`quietzone terrain`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from quietzone.cli import options
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Get terrain for a study.")
+
+
+@app.command()
+def fetch(
+    study: options.StudyFile,
+    resolution: Annotated[int, Option(metavar="90|30", help="In metres.")] = 90,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Default: the folder among the study's sources.")
+    ] = None,
+) -> None:
+    """Download the Copernicus tiles that a study's paths cross. Those already there are kept.
+
+    $QUIETZONE_TERRAIN_URL names a mirror of the bucket.
+    """
+    from quietzone.cli.progress import ProgressBar
+    from quietzone.flows.fetch import fetch_terrain
+    from quietzone.formats.site_list import read_study
+    from quietzone.formats.terrain.copernicus import NOTICE_FILE
+
+    loaded = read_study(study)
+    with ProgressBar() as progress:
+        done = fetch_terrain(loaded, out, resolution, progress)
+    print(
+        f"Tiles in {done.folder}: {done.downloaded:,} downloaded ({done.size_mb:,.0f} MB), "
+        f"{done.kept:,} already there, {done.sea:,} not needed at sea."
+    )
+    print(f"Their licence asks for the credit in {NOTICE_FILE}, beside them.")
+    terrain = "" if done.in_study else f" --terrain {options.as_argument(done.folder)}"
+    print(f"Next: quietzone run {options.as_argument(study)}{terrain}")
