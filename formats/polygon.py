@@ -1,14 +1,19 @@
 """An area's outline, from a vector file."""
 
+import io
 import json
+import tempfile
 import warnings
-from pathlib import Path
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 import shapely
 from shapely.errors import ShapelyError
 
+from quietzone.formats.kml import kml_polygons
 from quietzone.study.crs import WGS84
 from quietzone.study.errors import InputError
 from quietzone.study.pixels import reproject
@@ -21,13 +26,22 @@ MAX_VERTICES = 2_000_000
 # to addresses. So a file must begin as its name says.
 _SIGNATURES = {".gpkg": b"SQLite format 3\0", ".shp": b"\0\0\x27\x0a", ".fgb": b"fgb\x03"}
 _GEOJSON = (".geojson", ".json")
+_PLAIN = (*_GEOJSON, *_SIGNATURES, ".kml")
+_ARCHIVES = (".kmz", ".zip")
+_SHAPEFILE_PARTS = (".shx", ".prj", ".dbf")
 _POLYGON = shapely.GeometryType.POLYGON
 
 
 def read_polygon(path: str | Path) -> shapely.Geometry:
     """The union of a file's polygons: valid, and in WGS84 longitude and latitude."""
     path = Path(path)
-    shapes, crs = _read_layer(path, _source(path))
+    content = read_bytes(path, MAX_POLYGON_MB)
+    if path.suffix.lower() in _ARCHIVES:
+        with tempfile.TemporaryDirectory() as folder:
+            file = _unpack(path, content, Path(folder))
+            shapes, crs = _shapes(path, file, file.read_bytes())
+    else:
+        shapes, crs = _shapes(path, path, content)
     if shapely.get_num_coordinates(shapes).sum() > MAX_VERTICES:
         raise InputError(f"{path}: over the limit of {MAX_VERTICES:,} vertices; simplify it")
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
@@ -47,17 +61,41 @@ def read_polygon(path: str | Path) -> shapely.Geometry:
     return outline if outline.is_valid else _unite(np.array([outline]))
 
 
-def _source(path: Path) -> Path | bytes:
-    """What GDAL may open for this file."""
-    suffix = path.suffix.lower()
-    content = read_bytes(path, MAX_POLYGON_MB)
+def _unpack(path: Path, content: bytes, folder: Path) -> Path:
+    """An archive's one vector file, under a name of ours."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = {PurePosixPath(each.filename.lower()): each for each in archive.infolist()}
+            # macOS adds a hidden twin of each file.
+            found = [n for n in members if n.suffix in _PLAIN and not n.name.startswith(".")]
+            found = [name for name in found if name.suffix != ".json"] or found  # or metadata
+            if len(found) != 1:
+                raise InputError(
+                    f"{path}: holds {len(found)} vector files ({', '.join(_PLAIN)}), where 1 is "
+                    "needed. Unpack it, and name the one to use."
+                )
+            parts = members.keys() & {*found, *map(found[0].with_suffix, _SHAPEFILE_PARTS)}
+            if sum(members[name].file_size for name in parts) > MAX_POLYGON_MB * 10**6:
+                raise InputError(f"{path}: unpacks to more than the limit of {MAX_POLYGON_MB} MB")
+            for name in parts:
+                (folder / f"area{name.suffix}").write_bytes(archive.read(members[name]))
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise InputError(f"{path}: not a zip archive, or a damaged one ({error})") from None
+    return folder / f"area{found[0].suffix}"
+
+
+def _shapes(path: Path, file: Path, content: bytes) -> tuple[np.ndarray, str | None]:
+    """Those of a file, and their CRS. Messages name `path`, which may be its archive."""
+    suffix = file.suffix.lower()
+    if suffix == ".kml":
+        return kml_polygons(content, path), WGS84
     if suffix in _GEOJSON:
-        return _geojson(path, decode(content, path))
+        return _read_layer(path, _geojson(path, decode(content, path, only_ascii=True)))
     if suffix not in _SIGNATURES:
-        raise InputError(f"{path}: an area is read from {', '.join((*_GEOJSON, *_SIGNATURES))}")
+        raise InputError(f"{path}: an area is read from {', '.join((*_PLAIN, *_ARCHIVES))}")
     if not content.startswith(_SIGNATURES[suffix]):
         raise InputError(f"{path}: not a {suffix} file, or a damaged one")
-    return path.absolute()
+    return _read_layer(path, file.absolute())
 
 
 def _geojson(path: Path, text: str) -> bytes:

@@ -46,7 +46,7 @@ class Profile(NamedTuple):
 
 def read_profile(path: str | Path) -> Profile:
     """Read the columns distance_km and height_m and, where present, clutter_m and zone."""
-    table = read_table(path, ("distance_km", "height_m"), _ALIASES)
+    table = read_table(path, ("distance_km", "height_m"), _ALIASES, only_ascii=True)
     _refuse_misspelt_columns(table)
     if len(table.rows) < 2:
         raise InputError(f"{path}: a profile needs at least 2 rows, not {len(table.rows)}")

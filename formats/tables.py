@@ -22,11 +22,16 @@ MAX_UNPACKED_MB = 500
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 200
 _HEADER_WITHIN_LINES = 50
+_SHEET_ROWS = 2**20  # Excel writes all of them, blank, once whole columns have been formatted
 _SIFTED_FILE_FACTOR = 5  # a file of which only some rows are kept may be this much larger
 
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d*)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_BOTH_MARKS = re.compile(r"[-+]?\d{1,3}(?:(,)\d{3}(?:,\d{3})*\.|(\.)\d{3}(?:\.\d{3})*,)\d+")
+_UNIT = re.compile(r"(?<=\d) *([A-Za-z]+|°)$")
+# A script can write a formula without its result, and the cell would then pass for empty.
+_BARE_FORMULA = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 
 class Row(NamedTuple):
@@ -64,8 +69,13 @@ class Table:
             )
 
     def number(self, row: Row, column: int) -> float:
-        """A cell as a finite number, with a decimal point or comma."""
+        """A cell as a finite number, with a decimal point or comma, and at most its own unit."""
         text = plain(row.cells[column])
+        if not text[-1:].isdigit() and (unit := _UNIT.search(text)):
+            is_own = self.header[column].endswith("_" + unit[1].lower().replace("°", "deg"))
+            text = text[: unit.start()] if is_own else text
+        if both := _BOTH_MARKS.fullmatch(text):
+            text = text.replace(both[1] or both[2], "")
         if _SPACED_THOUSANDS.fullmatch(text):
             text = text.replace(" ", "")
         if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
@@ -99,6 +109,7 @@ def read_table(
     aliases: Mapping[str, str] | None = None,
     *,
     keep_long_rows: bool = False,
+    only_ascii: bool = False,
     where: tuple[str, Callable[[str], bool]] | None = None,
 ) -> Table:
     """The table whose header is the first row with all the `required` columns.
@@ -106,20 +117,27 @@ def read_table(
     Names are in lower case, without accents, and with `_` between words, so that "Height (m)" is
     `height_m`. `aliases` maps further such names to the caller's. With `keep_long_rows`,
     `check_width` is left to the caller. `where` keeps only the rows whose cell in a required
-    column passes a test.
+    column passes a test. `only_ascii` is that of `decode`.
     """
     path = Path(path)
-    content = read_bytes(path, MAX_TABLE_MB * (_SIFTED_FILE_FACTOR if where else 1))
+    factor = _SIFTED_FILE_FACTOR if where else 1
+    content, most = read_bytes(path, MAX_TABLE_MB * factor), MAX_ROWS * factor
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or password-protected workbook; save it as xlsx or CSV")
-    readings = _sheets(path, content) if content.startswith(b"PK\3\4") else _splits(path, content)
+    if content.startswith(b"PK\3\4"):
+        readings = _sheets(path, content)
+    else:
+        readings = _splits(path, decode(content, path, only_ascii=only_ascii), most)
     tables = []
     closest: tuple[str, ...] = ()
     for separator, rows in readings:
         for row in islice(rows, _HEADER_WITHIN_LINES):
             header = _header(row, aliases or {})
             if set(required) <= set(header):
-                tables.append(Table(path, header, _body(path, rows, header, where), separator))
+                if len(row.cells) > MAX_COLUMNS:
+                    raise InputError(f"{path}: over the limit of {MAX_COLUMNS} columns")
+                body = _body(path, rows, header, where, most)
+                tables.append(Table(path, header, body, separator))
                 break
             closest = max(closest, header, key=lambda h: (len(set(required) & set(h)), len(h)))
         if tables and separator:
@@ -159,20 +177,26 @@ def _body(
     rows: Iterator[Row],
     header: tuple[str, ...],
     where: tuple[str, Callable[[str], bool]] | None,
+    most: int,
 ) -> list[Row]:
-    body, most = [], MAX_ROWS * (_SIFTED_FILE_FACTOR if where else 1)
-    for line, cells in rows:
-        if line > most + _HEADER_WITHIN_LINES:
-            raise InputError(f"{path}: over the limit of {most:,} rows")
+    body = []
+    for count, (line, cells) in enumerate((row for row in rows if row.cells), start=1):
+        if count > most:
+            raise _too_long(path, most)
         padded = cells + ("",) * (len(header) - len(cells))
-        if cells and (not where or where[1](padded[header.index(where[0])])):
+        if not where or where[1](padded[header.index(where[0])]):
             body.append(Row(line, padded))
     return body
 
 
-def _splits(path: Path, content: bytes) -> Iterator[tuple[str | None, Iterator[Row]]]:
+def _too_long(path: Path, most: int) -> InputError:
+    return InputError(f"{path}: over the limit of {most:,} rows")
+
+
+def _splits(path: Path, text: str, most: int) -> Iterator[tuple[str | None, Iterator[Row]]]:
     """A CSV file's rows under each separator that it may have."""
-    text = decode(content, path)
+    if text.count("\n") > max(most + _HEADER_WITHIN_LINES, _SHEET_ROWS):
+        raise _too_long(path, most)
     declared = re.match(r'(?i)"?sep=(.)', text)
     for separator in declared[1] if declared else ";\t,|":
         yield separator, _csv_rows(path, text, separator)
@@ -198,12 +222,11 @@ def _sheets(path: Path, content: bytes) -> Iterator[tuple[str | None, Iterator[R
 
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_MB * 10**6:
-                raise InputError(f"{path}: unpacks to more than the limit of {MAX_UNPACKED_MB} MB")
+            _check_workbook(path, archive)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = [_sheet_rows(s) for s in book.worksheets if s.sheet_state == "visible"]
+            sheets = [_sheet_rows(path, s) for s in book.worksheets if s.sheet_state == "visible"]
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise
@@ -212,12 +235,31 @@ def _sheets(path: Path, content: bytes) -> Iterator[tuple[str | None, Iterator[R
         yield None, iter(rows)
 
 
-def _sheet_rows(sheet: Any) -> list[Row]:
+def _check_workbook(path: Path, archive: zipfile.ZipFile) -> None:
+    if "[Content_Types].xml" not in archive.namelist():
+        raise InputError(
+            f"{path}: not a readable xlsx workbook. Unpack a zip archive first, and save a "
+            "spreadsheet of another kind as xlsx or CSV."
+        )
+    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_MB * 10**6:
+        raise InputError(f"{path}: unpacks to more than the limit of {MAX_UNPACKED_MB} MB")
+    for name in archive.namelist():
+        if name.startswith("xl/worksheets/") and (bare := _BARE_FORMULA.search(archive.read(name))):
+            raise InputError(
+                f"{path}: the formula in {bare[1].decode()} has no saved result. "
+                "Open the workbook in a spreadsheet, and save it again."
+            )
+
+
+def _sheet_rows(path: Path, sheet: Any) -> list[Row]:
     sheet.reset_dimensions()  # some writers declare too small a range
-    rows = islice(sheet.iter_rows(), MAX_ROWS + _HEADER_WITHIN_LINES + 1)
-    return [
-        _row(line, map(_cell_text, cells[:MAX_COLUMNS])) for line, cells in enumerate(rows, start=1)
+    rows = [
+        _row(line, map(_cell_text, cells[: MAX_COLUMNS + 1]))
+        for line, cells in enumerate(islice(sheet.iter_rows(), _SHEET_ROWS + 1), start=1)
     ]
+    if len(rows) > _SHEET_ROWS:
+        raise _too_long(path, MAX_ROWS)
+    return rows
 
 
 def _cell_text(cell: Any) -> str:

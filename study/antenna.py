@@ -78,7 +78,8 @@ class Antenna(Table):
             raise InputError(f'give the gain too: {{ pattern = "{value}", gain_dbi = 35 }}')
         path = fields.local_path(keys["file"], info)
         inputs = (info.context or {}).get("inputs", Inputs())
-        return parse_msi(inputs.text(path, MAX_MSI_MB), path) | dict(keys) | {"file": None}
+        text = inputs.text(path, MAX_MSI_MB, only_ascii=True)
+        return parse_msi(text, path) | dict(keys) | {"file": None}
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -19,8 +19,8 @@ class Inputs:
         self._hashes[path] = hashlib.sha256(content).hexdigest()
         return content
 
-    def text(self, path: Path, max_mb: int) -> str:
-        return decode(self.note(path, max_mb), path)
+    def text(self, path: Path, max_mb: int, *, only_ascii: bool = False) -> str:
+        return decode(self.note(path, max_mb), path, only_ascii=only_ascii)
 
     def beside(self, others: dict[str, str]) -> dict[str, str]:
         """`others`, and each file's SHA-256 by name. Files of the same name are numbered."""

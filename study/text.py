@@ -1,6 +1,8 @@
 """Text files as people save them: the one place where bytes become text."""
 
 import codecs
+import re
+from itertools import islice
 from pathlib import Path
 
 from quietzone.study.errors import InputError
@@ -19,6 +21,12 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u00a0\u2007\u2009\u202f", " ")
     | dict.fromkeys("\u200b\u200e\u200f\ufeff")
 )
+# Nearly any bytes decode as Windows-1252. These are what it makes of bytes that are something else.
+_UTF8_AS_1252 = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x87][\x80-\xbf]")
+_NOT_ASCII = re.compile(r"[^\0-\x7f]+")
+_PUNCTUATION = str.maketrans(dict.fromkeys("\u00a0«»‘’“”–—…°·•"))
+_IN_A_WORD = re.compile(r"[A-Za-z][‚ƒ„†‡ˆ‰‹›£¥¤¦¨¬¯¸¹³¼¾¿¡][A-Za-z]|[a-z][ŠŽŸ]|ƒ")
+_MOST_RUNS_JUDGED = 100_000
 
 
 def read_bytes(path: Path, max_mb: int) -> bytes:
@@ -37,15 +45,30 @@ def read_bytes(path: Path, max_mb: int) -> bytes:
     return content
 
 
-def decode(content: bytes, path: Path) -> str:
-    """Text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    for encoding in _likely_encodings(content):
+def decode(content: bytes, path: Path, *, only_ascii: bool = False) -> str:
+    """Text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252.
+
+    With `only_ascii` just numbers and keywords are taken from it, so any code page will do.
+    """
+    fault, encodings = None, _likely_encodings(content)
+    for encoding in encodings:
+        lenient = only_ascii and encoding == encodings[-1]
         try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
+            text = content.decode(encoding, "replace" if lenient else "strict")
+        except UnicodeDecodeError as error:
+            fault = fault or error
             continue
-        if "\0" not in text:
+        if "\0" not in text and (lenient or not (fault and _is_garbled(content, text))):
             return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if fault and fault.encoding == "utf-8" and b"\0" not in content:
+        before = content[: fault.start + 1].splitlines()
+        line, after = len(before), content[fault.start + 1 : fault.start + 20].splitlines()
+        near = b"".join((before[-1][-20:], *after[:1])).decode(errors="replace")
+        raise InputError(
+            f"{path}, line {line}: {shown(near)} is not UTF-8, and the file is not Windows-1252 "
+            "either. It has a stray byte, or another encoding: save it as UTF-8 (in Excel, "
+            '"CSV UTF-8").'
+        )
     raise InputError(f"{path}: not a text file, or in an unknown encoding; save it as UTF-8")
 
 
@@ -63,6 +86,21 @@ def shown(value: object) -> str:
     """A user's value for a message: quoted, on one line, and short."""
     text = repr(value)
     return text if len(text) <= 80 else text[:77] + "..."
+
+
+def _is_garbled(content: bytes, text: str) -> bool:
+    """Whether a reading as Windows-1252 is unlike any western language."""
+    if _UTF8_AS_1252.search(content):
+        return True
+    for run in islice(_NOT_ASCII.finditer(text), _MOST_RUNS_JUDGED):
+        around = text[max(run.start() - 1, 0) : run.end() + 1]
+        # Other alphabets come out as whole words of accents, and other Latin pages as odd signs.
+        accents = len(set(run[0].translate(_PUNCTUATION)))
+        if accents >= 3 and (len(run[0]) > 3 or not re.search("[A-Za-z]", around)):
+            return True
+        if _IN_A_WORD.search(around):
+            return True
+    return False
 
 
 def _likely_encodings(content: bytes) -> tuple[str, ...]:

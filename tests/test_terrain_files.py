@@ -184,7 +184,6 @@ def test_other_files_in_a_folder_are_ignored(tmp_path):
         ("absent.tif", None, "does not exist"),
         ("alps.hgt", "x", "south-west corner"),
         ("notes.txt", "x", "not a raster"),
-        ("grid.asc", "\ufeffncols 4", "byte-order mark"),
         ("dem.tif", "<html>Please log in</html>", "web page"),
     ],
 )

@@ -31,11 +31,13 @@ def read_register(folder: Path, systems: Sequence[str] = ()) -> StationList:
         _file(folder, "SUP_ANTENNE"),
         (_STATION, "aer_id", "aer_nb_azimut", "aer_nb_alt_bas", "sup_id"),
         keep_long_rows=True,
+        only_ascii=True,
     )
     supports = read_table(
         _file(folder, "SUP_SUPPORT"),
         ("sup_id", _STATION, *_POSITION["lon"], *_POSITION["lat"]),
         keep_long_rows=True,
+        only_ascii=True,
     )
     antennas_of, supports_of = _index(antennas, "aer_id"), _index(supports, "sup_id")
 
@@ -101,7 +103,14 @@ def _emitters(path: Path, systems: Sequence[str]) -> Table:
 
 def _key(table: Table, row: Row, name: str) -> tuple[str, str]:
     """Stations share antennas and supports, so each is known by its station and its own id."""
-    return row.cells[table.column(_STATION)], row.cells[table.column(name)]
+    station, own = (_code(row.cells[table.column(each)]) for each in (_STATION, name))
+    # A spreadsheet takes the ten characters for a number, and drops their leading zeros.
+    return station.zfill(10) if station.isdigit() else station, own
+
+
+def _code(cell: str) -> str:
+    """Without the ".0" that a whole number gains in a column with gaps."""
+    return cell[:-2] if cell.endswith((".0", ",0")) else cell
 
 
 def _index(table: Table, name: str) -> dict[tuple[str, str], list[Row]]:
@@ -122,23 +131,24 @@ def _position(supports: Table, row: Row) -> dict[str, float]:
     for axis, parse in ("lon", parse_longitude), ("lat", parse_latitude):
         columns = [supports.column(name) for name in _POSITION[axis]]
         for column in columns:
-            if row.cells[column] in _UNKNOWN:
+            if _code(row.cells[column]) in _UNKNOWN:
                 raise supports.fault(row, column, "is not given")
-        text = "{}°{}'{}\"{}".format(*(row.cells[column] for column in columns))
+        numbers = (supports.number(row, column) for column in columns[:3])
+        text = "{:g}°{:g}'{:g}\"{}".format(*numbers, row.cells[columns[3]])
         position[axis] = cells.checked(supports, row, columns[0], parse, text)
     return position
 
 
 def _mounting(antennas: Table, row: Row) -> dict[str, float]:
     height, azimuth = antennas.column("aer_nb_alt_bas"), antennas.column("aer_nb_azimut")
-    if row.cells[height] in _UNKNOWN:
+    if _code(row.cells[height]) in _UNKNOWN:
         raise antennas.fault(row, height, "the antenna's height is not given")
     if (height_m := antennas.number(row, height)) <= 0:
         reason = f"at {height_m:g} m the antenna is not above the ground, so no model applies"
         raise antennas.fault(row, height, reason)
     in_height = partial(in_range, "height_m")
     mounting = {"height_m": cells.checked(antennas, row, height, in_height, height_m)}
-    if row.cells[azimuth] not in _UNKNOWN:
+    if _code(row.cells[azimuth]) not in _UNKNOWN:
         number = antennas.number(row, azimuth)
         mounting["azimuth_deg"] = cells.checked(antennas, row, azimuth, cells.azimuth, number)
     return mounting

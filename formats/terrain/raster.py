@@ -1,7 +1,10 @@
 """Any local raster that GDAL reads, in any coordinate system."""
 
 import math
+import shutil
+import tempfile
 import warnings
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -14,6 +17,7 @@ import shapely
 from rasterio.enums import MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
+from quietzone.formats.terrain import ascii_grid
 from quietzone.formats.terrain.lattice import METRES_PER_DEGREE, Lattice, Window
 from quietzone.formats.terrain.source import SourceFile
 from quietzone.formats.terrain.vrt import painted_pixels, referenced_files
@@ -36,13 +40,20 @@ class RasterFile(SourceFile):
     ) -> None:
         self.path = path
         referenced = referenced_files(path, set())
+        self._readable = path
+        if ascii_grid.needs_recoding(path):
+            folder = Path(tempfile.mkdtemp())
+            weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+            self._readable = ascii_grid.recoded(path, folder)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             with self._open() as raster:
                 if not bytes_allowed and raster.dtypes[:1] == ("uint8",):
                     raise ImageError(f"{path} is an 8-bit image.")
                 _check(path, raster)
-                files = [*referenced, *(Path(name).resolve() for name in raster.files)]
+                beside = raster.files if self._readable == path else ascii_grid.sidecars(path)
+                files = [*referenced, *(Path(name).resolve() for name in beside)]
+                self._unchecked_text = raster.driver == "AAIGrid"
                 wkt, transform = raster.crs.to_wkt(), raster.transform
                 self.extent = Window(0, raster.height, 0, raster.width)
                 unit_m = _METRES_PER_UNIT.get((raster.units[0] or "").lower(), 1.0)
@@ -93,6 +104,9 @@ class RasterFile(SourceFile):
         return row - 0.5, col - 0.5
 
     def read(self, pixels: Window) -> np.ndarray:
+        if self._unchecked_text:
+            ascii_grid.check_values(self._readable, self.path, math.prod(self.extent.shape))
+            self._unchecked_text = False
         window = (pixels.top, pixels.bottom), (pixels.left, pixels.right)
         with self._open() as raster:
             values = raster.read(1, window=window, out_dtype=np.float32)
@@ -116,7 +130,7 @@ class RasterFile(SourceFile):
         try:
             with (
                 rasterio.Env(CPL_VSIL_CURL_ALLOWED_FILENAME="none"),
-                rasterio.open(self.path.absolute()) as raster,
+                rasterio.open(self._readable.absolute()) as raster,
             ):
                 yield raster
         except RasterioError as error:

@@ -1,6 +1,5 @@
 """What GDAL does not say about a virtual raster: all that it draws on, and where it is blank."""
 
-import codecs
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -52,10 +51,6 @@ def _parse(path: Path) -> ElementTree.Element | None:
             return ElementTree.parse(path).getroot()
     except (OSError, ElementTree.ParseError) as error:
         raise InputError(f"{path} cannot be read: {error}") from error
-    if start.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and (
-        path.suffix.lower() == ".asc"
-    ):
-        raise InputError(f"{path} is in UTF-16 or has a byte-order mark. Save it as plain ASCII.")
     if start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<") and b"\0" not in start:
         raise InputError(f"{path} is a web page or describes a service, not a raster.")
     return None

@@ -1,0 +1,54 @@
+"""What GDAL does not do for an ASCII grid: decode it, and refuse words among its numbers."""
+
+import codecs
+import re
+import shutil
+from pathlib import Path
+
+from quietzone.study.errors import InputError
+from quietzone.study.text import plain, read_text, shown
+
+MAX_RECODED_MB = 500
+
+_MARKS = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE
+_HEADER = re.compile(rb"(?i)\s*(ncols|nrows|[xy]llc[a-z]+|cellsize|d[xy]|nodata_value)\s")
+_IN_NUMBERS = b"0123456789+-.,eE \t\r\n\x1a"
+
+
+def needs_recoding(path: Path) -> bool:
+    if path.suffix.lower() != ".asc":
+        return False
+    with path.open("rb") as file:
+        start = file.read(4)
+    return start.startswith(_MARKS) or b"\0" in start
+
+
+def recoded(path: Path, folder: Path) -> Path:
+    """A plain copy in a folder, with the files that give its CRS."""
+    for beside in sidecars(path):
+        shutil.copy(beside, folder)
+    (copy := folder / path.name).write_bytes(plain(read_text(path, MAX_RECODED_MB)).encode())
+    return copy
+
+
+def sidecars(path: Path) -> list[Path]:
+    names = path.with_suffix(".prj"), path.with_suffix(".PRJ"), Path(f"{path}.aux.xml")
+    return [each for each in names if each.is_file()]
+
+
+def check_values(source: Path, path: Path, cells: int) -> None:
+    """GDAL reads a word as 0, and after a value too many it shifts all the rest."""
+    count = 0
+    with source.open("rb") as file:
+        for number, chunk in enumerate(file, start=1):
+            for line in chunk.split(b"\r"):
+                if not count and _HEADER.match(line):
+                    continue
+                values = line.rstrip(b"\x1a").split()
+                count += len(values)
+                for value in values if line.translate(None, _IN_NUMBERS) else ():
+                    if value.translate(None, _IN_NUMBERS) and value.lower() != b"nan":
+                        word = shown(value.decode(errors="replace"))
+                        raise InputError(f"{path}, line {number}: {word} is not a number.")
+    if count != cells:
+        raise InputError(f"{path} has {count:,} values, where its header announces {cells:,}.")
