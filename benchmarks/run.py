@@ -14,6 +14,7 @@ import export
 import maps
 import plot
 import stations
+import timeline
 from measure import pin_cores
 
 PARTS = {
@@ -24,6 +25,7 @@ PARTS = {
     "stations": stations.check,
     "export": export.national,
     "catalogue": catalogue.scaling_and_listing,
+    "timeline": timeline.timeline,
 }
 
 

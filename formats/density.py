@@ -36,9 +36,9 @@ def _resampled(path: Path, raster: rasterio.DatasetReader, grid: PixelGrid) -> n
     box = rasterio.transform.array_bounds(grid.height, grid.width, grid.transform)
     left, bottom, right, top = transform_bounds(grid.crs, raster.crs, *box)
     corners = np.array([left, left, right, right]), np.array([bottom, top, bottom, top])
-    columns, rows = ~raster.transform * corners
+    rows, columns = rasterio.transform.rowcol(raster.transform, *corners)
     spans = [
-        np.clip((np.floor(each.min()) - 1, np.ceil(each.max()) + 1), 0, size).astype(int).tolist()
+        np.clip((min(each) - 1, max(each) + 2), 0, size).tolist()
         for each, size in ((rows, raster.height), (columns, raster.width))
     ]
     window = rasterio.windows.Window.from_slices(*spans)

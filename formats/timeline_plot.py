@@ -88,7 +88,7 @@ def _distribution(
         axes.axvline(limit, color="black", linestyle="--", label=f"limit, {limit:.4g} dBW")
     axes.set(xlim=(min(seen) - 5, max(seen) + 5), ylabel="Periods above the power (%)")
     axes.set_title(summary["scenarios"][0]["sites"][site]["site"], parse_math=False)
-    _finish(axes, drawn, summary["periods"], f"Power over {summary['period_s']:g} s (dBW)")
+    _finish(axes, drawn, summary["periods"], "Mean power in a period (dBW)")
 
 
 def _measure(axes: Axes, drawn: dict[int, Any], name: str, curves: Curves, periods: int) -> None:

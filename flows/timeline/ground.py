@@ -106,6 +106,10 @@ def _grown(outline: shapely.Geometry, distance_km: float) -> shapely.Geometry:
     return shapely.affinity.scale(grown, 1 / narrowing, 1, origin=(0, 0))
 
 
+def _size(resolution: float) -> str:
+    return f"{resolution * 3600:.12g} arcsec"
+
+
 class Nest:
     """The map plans of one kind of terminal: an outer one, and finer windows round each site."""
 
@@ -115,33 +119,30 @@ class Nest:
         self._study = self._map_study(study, transmitter)
         self._recipes: dict[str, FieldRecipe] = {}
         sites, area = self._study.sites, deployment.region.outline
-        outline, resolution = area, deployment.grid.resolution
+        outline, size, resolution = area, str(study.area.resolution), deployment.grid.resolution
         if transmitter.airborne:
-            horizon_km = radio_horizon_km(transmitter.height_m, max(s.height_m for s in sites))
-            places = shapely.MultiPoint([(site.lon, site.lat) for site in sites])
-            # With a rim of silence, since a terminal off the grid takes the values of its edge.
-            outline = _grown(places.envelope, 1.1 * float(horizon_km)).envelope
-            resolution = min(resolution, float(horizon_km) / KM_A_DEGREE / 50)
-        elif travel_km:
-            outline = _grown(area, travel_km)
-        most_pixels = MOST_SPREAD * max(deployment.area_km2.size, 20_000)
-        while outline.envelope.area / resolution**2 > most_pixels:
-            resolution *= 2
-        if travel_km and not transmitter.airborne:
-            outline = _grown(area, travel_km + 1.5 * resolution * KM_A_DEGREE)
-        self.outer = self._plan(sites, outline, resolution)
+            # Only the horizon matters: a terminal off the grid takes the silence of its edge.
+            travel_km = float(
+                radio_horizon_km(transmitter.height_m, max(s.height_m for s in sites))
+            )
+            area = shapely.MultiPoint([(site.lon, site.lat) for site in sites]).envelope
+            resolution = min(resolution, travel_km / KM_A_DEGREE / 50)
+        if travel_km:
+            most_pixels = MOST_SPREAD * max(deployment.area_km2.size, 20_000)
+            while _grown(area, travel_km).envelope.area / resolution**2 > most_pixels:
+                resolution *= 2
+            outline = _grown(area, travel_km + 2 * resolution * KM_A_DEGREE)
+            size = _size(resolution)
+        self.outer = self._plan(sites, outline, size)
         self.windows: list[list[MapPlan | None]] = [[] for _ in sites]
         while resolution * KM_A_DEGREE * 1000 > FINEST_M:
             resolution /= REFINEMENT
             for site, plans in zip(sites, self.windows, strict=True):
-                window = window_at(site, resolution)
-                corners = (
-                    window.transform * (0, window.height),
-                    window.transform * (window.width, 0),
-                )
-                part = outline.intersection(shapely.box(*corners[0], *corners[1]))
+                window, half = window_at(site, resolution), resolution / 2
+                (west, east), (north, south) = window.x[[0, -1]], window.y[[0, -1]]
+                part = outline & shapely.box(west - half, south - half, east + half, north + half)
                 is_sliver = part.buffer(-resolution).is_empty
-                plans.append(None if is_sliver else self._plan((site,), part, resolution))
+                plans.append(None if is_sliver else self._plan((site,), part, _size(resolution)))
 
     @staticmethod
     def _map_study(study: Study, transmitter: Transmitter) -> Study:
@@ -178,12 +179,9 @@ class Nest:
         tables = mapped.model_dump(mode="json", include={"area", "propagation"})
         return keys.digest(sites, terminal, tables)
 
-    def _plan(
-        self, sites: tuple[Site, ...], outline: shapely.Geometry, resolution: float
-    ) -> MapPlan:
+    def _plan(self, sites: tuple[Site, ...], outline: shapely.Geometry, size: str) -> MapPlan:
         with tempfile.TemporaryDirectory() as folder:
             (polygon := Path(folder) / "area.geojson").write_text(shapely.to_geojson(outline))
-            size = f"{resolution * 3600:.12g} arcsec"
             area = Area.model_validate({"polygon": polygon, "resolution": size})
             return MapPlan(self._study.model_copy(update={"area": area, "sites": sites}))
 

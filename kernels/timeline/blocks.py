@@ -19,6 +19,7 @@ from quietzone.kernels.timeline.draws import branch, uniform, within
 from quietzone.kernels.timeline.field import Field
 
 _FAR = 1e9
+_SPACING = 0.01  # of a track's positions, as a share of its distance from the nearest site
 
 
 class Rules(NamedTuple):
@@ -111,6 +112,17 @@ def _add(
 
 
 @inline
+def _nearest_km(view: Field, call: Call, lon: float, lat: float, lasting_s: float) -> float:
+    """Roughly, how near to any site the call comes from this place on."""
+    east, north, least = call.lon_a_second * call.narrowing, call.lat_a_second, _FAR
+    for site in range(len(view.sites)):
+        x, y = (view.sites[site, 0] - lon) * call.narrowing, view.sites[site, 1] - lat
+        after_s = clip((x * east + y * north) / (east * east + north * north), 0.0, lasting_s)
+        least = min(least, (x - east * after_s) ** 2 + (y - north * after_s) ** 2)
+    return math.sqrt(least) * calls.KM_A_DEGREE
+
+
+@inline
 def _receive(
     traffic: Traffic,
     view: Field,
@@ -123,10 +135,14 @@ def _receive(
 ) -> None:
     """The part of a call that lies in one period, which is counted in its block and in all."""
     sites, width, lasting_s = len(view.sites), sums.midpoints.size, time_s[1] - time_s[0]
-    rounds = 1 + int(lasting_s / (traffic.step_s * width))
-    step_s, scale = lasting_s / (rounds * width), view.pixels_a_degree
     lon = call.lon + call.lon_a_second * (time_s[0] - call.start_s)
     lat = call.lat + call.lat_a_second * (time_s[0] - call.start_s)
+    rounds = 1
+    if call.speed_km_s > 0:
+        spacing_km = _SPACING * _nearest_km(view, call, lon, lat, lasting_s)
+        longest_s = min(max(spacing_km, traffic.finest_km) / call.speed_km_s, traffic.step_s)
+        rounds += int(lasting_s / (longest_s * width))
+    step_s, scale = lasting_s / (rounds * width), view.pixels_a_degree
     east_step, south_step = call.lon_a_second * step_s * scale, -call.lat_a_second * step_s * scale
     for turn in range(rounds):
         steps = row(sums.midpoints, 0) + turn * width

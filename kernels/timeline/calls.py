@@ -22,7 +22,8 @@ class Traffic(NamedTuple):
     shortest_s: float
     lengths: int  # how many, a minute apart
     speed_km_s: Span
-    step_s: float
+    step_s: float  # the longest between two positions
+    finest_km: float  # the shortest distance between them that nearness to a site asks for
     has_satellite: bool
     satellite_lon: Span
 
@@ -43,6 +44,8 @@ class Call(NamedTuple):
     lat: float
     lon_a_second: float
     lat_a_second: float
+    speed_km_s: float
+    narrowing: float  # of a degree of longitude
     level: int  # the grid at or below its time percentage
     weight: float  # of the next grid
     aim: tuple[float, float, float]  # east, north and up
@@ -120,10 +123,11 @@ def draw_call(
 ) -> Call:
     """A track is straight in longitude and latitude. Speed and aim are true at its middle."""
     lon, lat = _place(starts, stream)
-    half_s, lon_rate, lat_rate, aim = (time_s[1] - time_s[0]) / 2, 0.0, 0.0, (0.0, 0.0, 1.0)
+    half_s, aim = (time_s[1] - time_s[0]) / 2, (0.0, 0.0, 1.0)
+    lon_rate = lat_rate = speed_km_s = narrowing = 0.0
     if traffic.speed_km_s[1] > 0:
-        rate = within(traffic.speed_km_s, uniform(stream, _SPEED)) / KM_A_DEGREE
-        heading = 2 * math.pi * uniform(stream, _HEADING)
+        speed_km_s = within(traffic.speed_km_s, uniform(stream, _SPEED))
+        rate, heading = speed_km_s / KM_A_DEGREE, 2 * math.pi * uniform(stream, _HEADING)
         lat_rate = rate * math.cos(heading)
         narrowing = max(math.cos(math.radians(lat + lat_rate * half_s)), 0.01)
         lon_rate = rate * math.sin(heading) / narrowing
@@ -131,4 +135,4 @@ def draw_call(
         satellite_lon = within(traffic.satellite_lon, uniform(stream, _SATELLITE))
         aim = _toward_satellite(lon + lon_rate * half_s, lat + lat_rate * half_s, satellite_lon)
     level, weight = _time_percent(log_percents, stream)
-    return Call(time_s[0], lon, lat, lon_rate, lat_rate, level, weight, aim)
+    return Call(time_s[0], lon, lat, lon_rate, lat_rate, speed_km_s, narrowing, level, weight, aim)

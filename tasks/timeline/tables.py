@@ -72,6 +72,11 @@ def nearest_pixels(grid: PixelGrid, other: PixelGrid) -> tuple[np.ndarray, np.nd
     return rows.astype(int)[:, None], columns.astype(int)
 
 
+def _column_and_row(grid: PixelGrid, site: Site) -> tuple[float, float]:
+    west, north = grid.transform.c, grid.transform.f
+    return (site.lon - west) / grid.resolution, (north - site.lat) / grid.resolution
+
+
 def _direction(bearing_deg: np.ndarray, elevation_deg: np.ndarray) -> list[np.ndarray]:
     bearing, elevation = np.radians(bearing_deg), np.radians(elevation_deg)
     level = np.cos(elevation)
@@ -108,7 +113,7 @@ class FieldRecipe:
         for site, (victim, end) in enumerate(zip(self.victims, np.cumsum(counts), strict=True)):
             first, place = end - counts[site], victim.site
             grids = self._fill_site(site, table[first:end])
-            centres.append([~grid.transform * (place.lon, place.lat) for grid in grids])
+            centres.append([_column_and_row(grid, place) for grid in grids])
             steered = first + layout.FIRST_LEVEL + len(self.percents) if steering_deg(place) else 0
             rows.append((first, steered, end - 3 if self.transmitter.satellite_lon else 0))
         return Field(
