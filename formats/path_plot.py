@@ -89,7 +89,7 @@ def _draw_rays(axes: Axes, path: PlottedPath) -> None:
     horizons_km = at_km + np.array([result["tx_horizon_km"], -result["rx_horizon_km"]])
     horizons_m = np.interp(horizons_km, path.distance_km, path.height_m) + path.bulge_m(horizons_km)
     if result["line_of_sight"]:
-        label = f"Both horizons: least clearance, at {horizons_km[0]:.2f} km"
+        label = f"Both horizons: least Fresnel clearance, at {horizons_km[0]:.2f} km"
         axes.plot(horizons_km[0], horizons_m[0], "v", color=_ORANGE, label=label)
         return
     slopes = (horizons_m - ends_m) / (horizons_km - at_km)

@@ -338,6 +338,9 @@ def test_stations_have_the_verdicts_of_check(store, show, tmp_path):
     assert page.texts("#station") == [
         f"Station </script><b>loud: fail, margin {checked[1]['margin_db']:.2f} dB"
     ]
+    page.click("#markers")
+    page.hover(0, 0)
+    assert not page.texts("#station")
 
 
 def test_a_night_has_the_assumptions_of_each_study(store, show):

@@ -130,6 +130,7 @@ function drawMarker(shape, [x, y], colour) {
 
 // Stations come worst first. Of those that share a spot on the screen, the worst is drawn.
 function stationsInSight() {
+  if (!document.getElementById("markers").checked) return [];
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];
   const [left, top] = toScreen([0, 0]);
   const spots = new Map();
