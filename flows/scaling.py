@@ -53,6 +53,7 @@ class ScalingJob(Job):
         self, study: Study, services: Services, counts: Sequence[int], local: bool
     ) -> None:
         super().__init__(study, services)
+        study.require_no_simulation("A scaling run")
         self._counts, self._local, start = sorted(set(counts)), local, time.perf_counter()
         self.plan = MapPlan(study)
         self._grids = Grids(self.plan, services)

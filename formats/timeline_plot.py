@@ -3,6 +3,7 @@
 import io
 import math
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ _MEASURES = {
 def timeline_png(
     study: Study,
     summary: dict[str, Any],
-    curves: dict[str, Curves],
+    curves: Mapping[str, Curves],
     zone: tuple[np.ndarray, ...] | None,
 ) -> bytes:
     """`zone` is the longitudes, the latitudes and each site's losses over them."""
@@ -60,7 +61,7 @@ def timeline_png(
 
 def _curve(axes: Axes, x: np.ndarray, bounds: list[np.ndarray], colour: int, **style: Any) -> None:
     axes.plot(x, bounds[0], color=_COLOURS[colour], **style)
-    axes.fill_between(x, *bounds[1:], color=_COLOURS[colour], alpha=0.2, linewidth=0)
+    axes.fill_between(x, bounds[1], bounds[2], color=_COLOURS[colour], alpha=0.2, linewidth=0)
 
 
 def _finish(axes: Axes, drawn: dict[int, Any], periods: int, x_label: str) -> None:

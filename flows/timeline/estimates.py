@@ -16,7 +16,8 @@ Tallies = dict[str, np.ndarray]
 
 def ladders_of(study: Study) -> dict[str, np.ndarray]:
     """The value on each rung. A terrain-shaped zone is set beside circles, so it needs both."""
-    solve, found = timeline_of(study).solve, {"excess_db": tally.EXCESS_DB}
+    solve = timeline_of(study).solve
+    found: dict[str, np.ndarray] = {"excess_db": tally.EXCESS_DB}
     if {"exclusion_km", "exclusion_loss_db"} & set(solve):
         found["exclusion_km"] = tally.RADII_KM
     if "exclusion_loss_db" in solve:

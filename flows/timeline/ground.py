@@ -57,7 +57,7 @@ class Deployment:
         self.warnings: list[str] = []
         weights = self._weights(study)
         self._variable = Variable.of(("y", "x"), weights, long_name="relative rate of calls")
-        key = keys.grid(region.fingerprint, hashlib.sha256(weights).hexdigest())
+        key = keys.grid(region.fingerprint, hashlib.sha256(weights.tobytes()).hexdigest())
         reference = replace(self._variable, values=None)  # so that tasks do not carry them
         self.recipe = StartsRecipe(key, grid, Array(store, f"{key}/weight", reference))
 
@@ -212,7 +212,7 @@ class Nest:
                 transmitter,
                 self._study.propagation.time_percent,
                 [losses(self.outer, site) for site in range(len(victims))],
-                [[plan and losses(plan, 0) for plan in plans] for plans in self.windows],
+                [[losses(plan, 0) if plan else None for plan in plans] for plans in self.windows],
             )
         return self._recipes[key]
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import shapely
 
 from quietzone.catalog import keys, runs
 from quietzone.catalog.arrays import Array, Variable
@@ -132,6 +133,7 @@ class TimelineJob(Job):
             },
             **{name: sum(p[name] for p in parts) for name in ("tiles_computed", "tiles_reused")},
         }
-        boxes = np.array([each.region.outline.bounds for each in plan.deployments.values()])
-        west, south, east, north = *boxes.min(0)[:2].tolist(), *boxes.max(0)[2:].tolist()
-        return self.record("timeline", (west, south, east, north), facts, assets)
+        area = shapely.union_all(
+            [each.region.outline.envelope for each in plan.deployments.values()]
+        )
+        return self.record("timeline", area.bounds, facts, assets)

@@ -93,7 +93,9 @@ def _scenario(study: Study, estimates: Estimates, figures: dict[str, Any], numbe
         }
 
     tolerated = float(estimates.tolerated_percent[number])
-    sites = [{"site": site.name} | entries(2, number, i) for i, site in enumerate(study.sites)]
+    sites: list[dict[str, Any]] = [
+        {"site": site.name} | entries(2, number, i) for i, site in enumerate(study.sites)
+    ]
     for site in sites:
         lost = site["data_loss_percent"]
         unsure = "fail" if lost["low"] > tolerated else "undecided"

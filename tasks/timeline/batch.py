@@ -40,7 +40,7 @@ class Pass:
         """Of its tallies, by ladder."""
         sites, radii = len(self.rules.steering), len(self.rules.radii_km)
         solved = {name: (2, 1, sites, rungs) for name, rungs in self.rungs.items()}
-        return {"excess_db": (2, radii, sites, len(tally.EXCESS_DB))} | solved
+        return {"excess_db": (2, radii, sites, len(tally.EXCESS_DB)), **solved}
 
     def unpacked(self, packed: np.ndarray) -> dict[str, np.ndarray]:
         """Views of `run`'s result."""

@@ -54,7 +54,7 @@ def steering_deg(site: Site) -> tuple[float, float, float, float] | None:
     azimuths, elevations = site.azimuth_deg or (0, 360), site.elevation_deg or (0, 0)
     width_deg = clockwise_deg(azimuths)
     if site.antenna and site.antenna.is_round and (width_deg or elevations[0] < elevations[1]):
-        return azimuths[0], azimuths[0] + width_deg, *elevations
+        return azimuths[0], azimuths[0] + width_deg, elevations[0], elevations[1]
     return None
 
 
