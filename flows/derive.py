@@ -57,6 +57,7 @@ class Derived:
         sites: Any,
     ) -> None:
         self.name, self._derivation, self._sources, self._sites = name, derivation, sources, sites
+        self._how = how
         inputs = [run.asset("layers") for run in sources]
         self.key = keys.layers(code_digest(), name, how, inputs)
         self.summary: dict[str, Any] = {}
@@ -114,6 +115,7 @@ class Derived:
         inherited = [f"{run.name}: {warning}" for run in sources for warning in run["warnings"]]
         facts = {
             "kind": kind,
+            "how": self._how,
             "sources": [run.id for run in sources],
             "sites": self._sites,
             "frequencies_ghz": sorted({each for run in sources for each in run.frequencies_ghz}),

@@ -1,7 +1,5 @@
 """The profile of a single path, as arguments for `path_loss`, and its picture."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +9,6 @@ from quietzone.formats.destination import check_destination, write_whole
 from quietzone.formats.profile import read_profile
 from quietzone.formats.terrain import plan_terrain
 from quietzone.kernels import exact
-from quietzone.study.errors import InputError
 from quietzone.study.footprint import paths_footprint
 from quietzone.study.inputs import Inputs
 from quietzone.study.ranges import check_range
@@ -77,23 +74,13 @@ def plotted(inputs: dict[str, Any], result: dict[str, Any]) -> "PlottedPath":
     return PlottedPath(*columns, inputs["frequency_ghz"], antennas_m, start_km, result)
 
 
-@contextmanager
-def _as_plot_flag() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(str(error).replace("--out", "--plot", 1)) from None
-
-
 def check_plot(file: Path) -> None:
     from quietzone.formats.path_plot import SUFFIXES
 
-    with _as_plot_flag():
-        check_destination(file, SUFFIXES, Inputs())
+    check_destination(file, SUFFIXES, Inputs(), "--plot")
 
 
 def write_plot(file: Path, inputs: dict[str, Any], result: dict[str, Any]) -> None:
     from quietzone.formats.path_plot import path_picture
 
-    with _as_plot_flag():
-        write_whole(file, path_picture(plotted(inputs, result), file.suffix))
+    write_whole(file, path_picture(plotted(inputs, result), file.suffix), "--plot")

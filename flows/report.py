@@ -110,6 +110,7 @@ def _provenance(lineage: list[Run], checked: Checked | None) -> Section:
         "Results in the store": run.asset("layers"),
         "Tiles": f"{run['tiles_computed']:,} computed, {run['tiles_reused']:,} reused",
         "Seconds": {stage: round(seconds, 2) for stage, seconds in run["seconds"].items()},
+        "Combined by": run.get("how"),
         "Seeds": run.get("seeds"),
         "Terrain": run.get("terrain"),
         "Versions": run["versions"],

@@ -13,25 +13,27 @@ from quietzone.study.errors import InputError
 from quietzone.study.inputs import Inputs
 
 
-def check_destination(path: Path, suffixes: Collection[str], inputs: Inputs) -> None:
+def check_destination(
+    path: Path, suffixes: Collection[str], inputs: Inputs, flag: str = "--out"
+) -> None:
     """Refuse, before any work, a file that could not or must not be written."""
     if path.suffix.lower() not in suffixes:
-        raise InputError(f"--out {path}: the name must end in {', '.join(suffixes)}")
+        raise InputError(f"{flag} {path}: the name must end in {', '.join(suffixes)}")
     if (path.exists() and not path.is_file()) or not path.parent.is_dir():
-        raise InputError(f"--out {path}: not a file in an existing folder")
+        raise InputError(f"{flag} {path}: not a file in an existing folder")
     with suppress(OSError), path.open("rb") as file:
         if hashlib.file_digest(file, "sha256").hexdigest() in inputs.beside({}).values():
-            raise InputError(f"--out {path}: this is one of the inputs; choose another name")
+            raise InputError(f"{flag} {path}: this is one of the inputs; choose another name")
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def write_whole(path: Path, content: bytes, flag: str = "--out") -> None:
     """An earlier file is replaced only by a whole one."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         partial.write_bytes(content)
         partial.replace(path)
     except OSError as error:
-        raise InputError(f"--out {path}: cannot be written ({error.strerror})") from None
+        raise InputError(f"{flag} {path}: cannot be written ({error.strerror})") from None
     finally:
         partial.unlink(missing_ok=True)
 

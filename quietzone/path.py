@@ -118,7 +118,7 @@ def _shelter(end: str, clutter: str | tuple[float, float] | None) -> tuple[float
         return 0.0, 0.0
     if isinstance(clutter, str):
         _check_choice(f"{end}_clutter", clutter, tuple(CATEGORIES))
-        return CATEGORIES[clutter].height_m, CATEGORIES[clutter].distance_km
+        return float(CATEGORIES[clutter].height_m), float(CATEGORIES[clutter].distance_km)
     height_m, distance_km = _column(f"{end}_clutter", clutter, 2).tolist()
     if not (0 <= height_m <= TALLEST_CLUTTER_M and 0 < distance_km <= WIDEST_CLUTTER_KM):
         raise InputError(

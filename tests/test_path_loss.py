@@ -93,6 +93,12 @@ def test_a_steep_path_follows_the_slant_range(distance_km):
     assert result.loss_db == pytest.approx(free_space_db(math.hypot(7, distance_km), 2), abs=0.1)
 
 
+def test_a_clutter_category_adds_its_height_gain_loss():
+    ah_db = 10.25 * math.exp(-0.02) * (1 - math.tanh(6 * (10 / 20 - 0.625))) - 0.33
+    result = flat(model="p452-17", tx_clutter="urban")
+    assert (result.terminal_clutter_db, result.tx_altitude_m) == pytest.approx((ah_db, 20))
+
+
 def test_each_zone_boundary_takes_its_own_half_step():
     distance, height = np.array([5.0, 6, 8, 15, 16, 25]), np.zeros(6)
     zone = np.array([2, 2, 3, 3, 1, 2])
