@@ -41,7 +41,8 @@ def write_geotiff(path: Path, layer: Layer, facts: Mapping[str, str]) -> None:
             driver="COG",
             overviews="FORCE_USE_EXISTING" if levels[1:] else "NONE",
             compress="DEFLATE",
-            level=3,
+            level=1,
+            predictor="YES" if layer.dtype == "float32" else "NO",
             blocksize=TILE,
             bigtiff="IF_SAFER",
             num_threads="ALL_CPUS",
@@ -89,7 +90,8 @@ def _require_tiles(path: Path, tiles: Iterable[tuple[int, slice, slice]]) -> Non
 
 def _write_levels(folder: Path, layer: Layer) -> list[Path]:
     """The layer, then each overview, made from the one before."""
-    planes, paths = [plane for plane, _ in layer.planes()], []
+    planes = [plane for plane, _ in layer.planes()]
+    paths: list[Path] = []
     bands = {plane: band for band, plane in enumerate(planes, 1)}
     with ExitStack() as files:
         while True:

@@ -138,4 +138,4 @@ def _ranking(layer: Layer) -> tuple[Convert, Convert]:
 
 
 def _swap(old: Iterable[int], new: Iterable[int], values: np.ndarray) -> np.ndarray:
-    return np.select([values == each for each in old], np.float32(list(new)), np.float32("nan"))
+    return np.select([values == each for each in old], list(new), math.nan).astype(np.float32)
