@@ -189,8 +189,15 @@ def test_ascii_grids(grid, encoding):
     ]
 
 
+@pytest.mark.parametrize("void", ["nan", "NaN", "-9999"])
+def test_a_void_among_whole_numbers_is_not_sea_level(grid, void):
+    file = grid(GRID.replace("1.5 -2", f"NODATA_value -9999\r\n1 {void}"))
+    assert np.array_equal(file.read(file.extent)[0], [1, np.nan, 3], equal_nan=True)
+
+
 @pytest.mark.parametrize(
-    ("new", "words"), [("NA", "line 6: 'NA'"), ("−2", "line 6: '−2'"), ("1 200", "7 values")]
+    ("new", "words"),
+    [("NA", "line 6: 'NA'"), ("−2", "line 6: '−2'"), ("-", "'-'"), ("1 200", "7 values")],
 )
 def test_a_word_in_an_ascii_grid_is_not_sea_level(grid, new, words):
     file = grid(GRID.replace("-2", new))

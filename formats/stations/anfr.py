@@ -133,8 +133,8 @@ def _position(supports: Table, row: Row) -> dict[str, float]:
         for column in columns:
             if _code(row.cells[column]) in _UNKNOWN:
                 raise supports.fault(row, column, "is not given")
-        numbers = (supports.number(row, column) for column in columns[:3])
-        text = "{:g}°{:g}'{:g}\"{}".format(*numbers, row.cells[columns[3]])
+        degrees, minutes, seconds = (supports.number(row, column) for column in columns[:3])
+        text = f"{degrees:g}°{minutes:g}'{seconds:g}\"{row.cells[columns[3]]}"
         position[axis] = cells.checked(supports, row, columns[0], parse, text)
     return position
 

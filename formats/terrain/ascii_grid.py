@@ -12,7 +12,9 @@ MAX_RECODED_MB = 500
 
 _MARKS = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE
 _HEADER = re.compile(rb"(?i)\s*(ncols|nrows|[xy]llc[a-z]+|cellsize|d[xy]|nodata_value)\s")
-_IN_NUMBERS = b"0123456789+-.,eE \t\r\n\x1a"
+_NUMBERS = re.compile(
+    rb"\s*+(?:(?:[-+]?+(?:\d++(?:[.,]\d*+)?+|[.,]\d++)(?:[eE][-+]?\d++)?+|nan|NaN)(?:\s++|$))*+"
+)
 
 
 def needs_recoding(path: Path) -> bool:
@@ -41,14 +43,13 @@ def check_values(source: Path, path: Path, cells: int) -> None:
     count = 0
     with source.open("rb") as file:
         for number, chunk in enumerate(file, start=1):
-            for line in chunk.split(b"\r"):
+            for line in chunk.rstrip(b"\x1a\r\n").split(b"\r"):
                 if not count and _HEADER.match(line):
                     continue
-                values = line.rstrip(b"\x1a").split()
-                count += len(values)
-                for value in values if line.translate(None, _IN_NUMBERS) else ():
-                    if value.translate(None, _IN_NUMBERS) and value.lower() != b"nan":
-                        word = shown(value.decode(errors="replace"))
-                        raise InputError(f"{path}, line {number}: {word} is not a number.")
+                count += len(values := line.split())
+                if not _NUMBERS.fullmatch(line):
+                    word = next(value for value in values if not _NUMBERS.fullmatch(value))
+                    text = shown(word.decode(errors="replace"))
+                    raise InputError(f"{path}, line {number}: {text} is not a number.")
     if count != cells:
         raise InputError(f"{path} has {count:,} values, where its header announces {cells:,}.")

@@ -126,10 +126,11 @@ class RasterFile(SourceFile):
     @contextmanager
     def _open(self) -> Iterator[rasterio.DatasetReader]:
         # Opened for each read, as a dataset cannot be shared between threads. Allowing one
-        # impossible address turns GDAL's network file systems off.
+        # impossible address turns GDAL's network file systems off. In an ASCII grid of whole
+        # numbers, it would read nan as 0.
         try:
             with (
-                rasterio.Env(CPL_VSIL_CURL_ALLOWED_FILENAME="none"),
+                rasterio.Env(CPL_VSIL_CURL_ALLOWED_FILENAME="none", AAIGRID_DATATYPE="Float32"),
                 rasterio.open(self._readable.absolute()) as raster,
             ):
                 yield raster
