@@ -109,11 +109,11 @@ def _shifts(shared, store):
         job = prepared(_study(kind, periods=periods, **plain), store, france(shared)[1:])
         for site, shift_db in zip(("Nançay", "Bordeaux"), look_up_shifts_db(job, 0.1), strict=True):
             yield f"{_name(kind)} over France, at {site}", f"{shift_db:+.2f}"
-    for kind in "ba":
+    for kind, own in ("b", {"satellite_lon": [-60, 70]}), ("a", {}):
         changes = {
             "area": {"bounds": None, "radius_km": 10, "resolution": "30 arcsec"},
             "sites": [{"preset": "bordeaux", "lon": 6.5, "lat": 50.5}],
-            "transmitters": {"channels": 3, "activity": 0.3, "call_minutes": [1, 5]},
+            "transmitters": {"channels": 3, "activity": 0.3, "call_minutes": [1, 5]} | own,
         }
         job = prepared(_study(kind, changes, period_s=200, **plain), store, france(shared))
         (shift_db,) = look_up_shifts_db(job, 0.05)
@@ -145,8 +145,8 @@ of 70 / 30 %, and brackets hold 95 % intervals. Data loss in %:
 
 **Quietzone finds far more loss than the report, and does not reproduce its radii.** The report
 gives neither the outline of its beam nor any clutter, and defines activity in two ways: per channel
-in its tables, and for the whole beam in a footnote. Each of the three moves the result severalfold.
-At an activity of 70 %:
+in its tables, and for the whole beam in a footnote. Each of the three moves the result severalfold,
+and the published figures lie within that range. At an activity of 70 %:
 
 {table(("Change", "Type", "Nançay %", "Bordeaux %", "Radius km", "Channels"), changed)}
 
