@@ -142,7 +142,7 @@ def create_group(
             chunks=variable.chunks,
             dtype=variable.dtype,
             fill_value=variable.fill,
-            compressors=[blosc, ZstdCodec(level=_ZSTD.level, checksum=True)],
+            compressors=[blosc, ZstdCodec(level=1, checksum=True)],  # GDAL refuses levels below 1
             dimension_names=variable.dims,
             attributes=dict(variable.attrs),
             config={"write_empty_chunks": True},

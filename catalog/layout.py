@@ -1,13 +1,14 @@
 """The variables of a map: CF coordinates, and layers chunked by tile."""
 
+import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from pyproj import CRS
 
-from quietzone.catalog.arrays import Variable
+from quietzone.catalog.arrays import Index, Variable
 from quietzone.study.pixels import TILE, PixelGrid, Tile
 
 GRID_MAPPING = "spatial_ref"
@@ -53,6 +54,20 @@ def layer(
 
 def decibels(grid: PixelGrid, axes: Axes, long_name: str, *, stacked: bool = False) -> Variable:
     return layer(grid, axes, "float32", math.nan, stacked=stacked, units="dB", long_name=long_name)
+
+
+def window(
+    chunk: Callable[[Index], np.ndarray], plane: Index, rows: slice, cols: slice
+) -> np.ndarray:
+    """Some rows and columns of a layer's plane, put together from its two-dimensional chunks."""
+    out = np.empty((rows.stop - rows.start, cols.stop - cols.start), np.float32)
+    tiles = (range(span.start // TILE, (span.stop - 1) // TILE + 1) for span in (rows, cols))
+    for row, col in itertools.product(*tiles):
+        top, left = row * TILE - rows.start, col * TILE - cols.start
+        piece = chunk((*plane, row, col))[max(-top, 0) :, max(-left, 0) :]
+        target = out[max(top, 0) : top + TILE, max(left, 0) : left + TILE]
+        target[...] = piece[: target.shape[0], : target.shape[1]]
+    return out
 
 
 def pack_tiles(grid: PixelGrid, tiles: Sequence[Tile]) -> str:

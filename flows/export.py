@@ -12,10 +12,10 @@ import quietzone
 from quietzone.catalog import layout
 from quietzone.catalog.runs import Run
 from quietzone.flows.export_layers import RunLayers
-from quietzone.formats.destination import check_destination
+from quietzone.formats.destination import built_aside, check_destination
 from quietzone.formats.exports import geotiff, outlines, vectors, worst
-from quietzone.formats.exports.layer import Frame, Layer
-from quietzone.formats.exports.scratch import built_aside
+from quietzone.formats.exports.layer import Layer
+from quietzone.formats.frames import Frame, metres_per_unit, pixel_m
 from quietzone.study.crs import WGS84, Bounds, crs_misfit, crs_unit, parse_crs
 from quietzone.study.errors import InputError
 from quietzone.study.inputs import Inputs
@@ -191,7 +191,7 @@ def _box_in(crs: str, source: str, box: Sequence[float]) -> list[float]:
 def _pixel_size(grid: PixelGrid, crs: str, text: str | None) -> float:
     """In the unit of the CRS. By default, about the height of the run's pixels."""
     unit = crs_unit(crs)
-    own = worst.pixel_m(Frame.of(grid)) / worst.metres_per_unit(crs)
+    own = pixel_m(Frame.of(grid)) / metres_per_unit(crs)
     if not text:
         return grid.resolution if unit == crs_unit(grid.crs) else float(f"{own:.2g}")
     try:

@@ -1,6 +1,5 @@
 """A finished run's layers, chosen by name and label, and read through their checksums."""
 
-import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache, partial
@@ -9,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from quietzone.catalog.arrays import Array, Index, open_arrays
+from quietzone.catalog.layout import window
 from quietzone.catalog.runs import Run
-from quietzone.formats.exports.layer import Frame, Layer, Plane
+from quietzone.formats.exports.layer import Layer, Plane
+from quietzone.formats.frames import Frame
 from quietzone.study.errors import InputError
-from quietzone.study.pixels import TILE, PixelGrid
+from quietzone.study.pixels import PixelGrid
 from quietzone.study.text import shown
 
 _CACHED_CHUNKS = 96  # two rows of tiles across a country
@@ -108,14 +109,7 @@ def _read(
     cols: slice,
 ) -> np.ndarray:
     stored = [places[place] for places, place in zip(kept, plane, strict=True)]
-    out = np.empty((rows.stop - rows.start, cols.stop - cols.start), np.float32)
-    tiles = (range(span.start // TILE, (span.stop - 1) // TILE + 1) for span in (rows, cols))
-    for row, col in itertools.product(*tiles):
-        top, left = row * TILE - rows.start, col * TILE - cols.start
-        piece = chunk((*stored, row, col))[max(-top, 0) :, max(-left, 0) :]
-        target = out[max(top, 0) : top + TILE, max(left, 0) : left + TILE]
-        target[...] = piece[: target.shape[0], : target.shape[1]]
-    return out
+    return window(chunk, tuple(stored), rows, cols)
 
 
 def _places(labels: Mapping[str, list[Any]], selections: Sequence[str]) -> Places:

@@ -4,9 +4,10 @@ import csv
 import hashlib
 import io
 import os
-from collections.abc import Collection, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from quietzone.study.errors import InputError
@@ -36,6 +37,21 @@ def write_whole(path: Path, content: bytes, flag: str = "--out") -> None:
         raise InputError(f"{flag} {path}: cannot be written ({error.strerror})") from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def built_aside(out: Path) -> Iterator[Path]:
+    """Where to build a large file, with any working files, before it moves to `out` whole.
+
+    Its name is fixed, since GDAL would find addresses and options in some names.
+    """
+    try:
+        with TemporaryDirectory(".part", ".quietzone-", out.parent) as folder:
+            path = Path(folder).absolute() / f"export{out.suffix.lower()}"
+            yield path
+            path.replace(out)
+    except OSError as error:
+        raise InputError(f"--out {out}: cannot be written ({error.strerror or error})") from None
 
 
 def csv_bytes(records: Iterable[Mapping[str, Any]]) -> bytes:

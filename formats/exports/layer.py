@@ -1,56 +1,21 @@
 """A layer as the writers take it: what it is, where it lies, and a way to read any part."""
 
-import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from affine import Affine
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+from quietzone.formats.frames import Frame
 from quietzone.formats.picture import CODES
-from quietzone.study.pixels import TILE, PixelGrid
 
 Plane = tuple[int, ...]
 Reader = Callable[[Plane, slice, slice], np.ndarray]
 """Some rows and columns of a plane as float32, NaN outside the area. Not to be written to."""
 
 _EXCLUSION_COLOURS = {0: CODES["change"][1]["Lost"], 1: CODES["change"][1]["Gained"]}
-
-
-class Frame(NamedTuple):
-    """North-up pixels. Unlike a `PixelGrid`'s, they may lie anywhere and need not be square."""
-
-    crs: str
-    transform: Affine
-    width: int
-    height: int
-
-    @classmethod
-    def of(cls, grid: PixelGrid) -> "Frame":
-        return cls(grid.crs, grid.transform, grid.width, grid.height)
-
-    @property
-    def bounds(self) -> tuple[float, float, float, float]:
-        """Left, bottom, right and top."""
-        across, _, left, _, down, top = self.transform[:6]
-        return left, top + down * self.height, left + across * self.width, top
-
-    def coarser(self, width: int, height: int, factors: tuple[float, float]) -> "Frame":
-        """From the same corner, with pixels so many times as wide and as high."""
-        across, _, left, _, down, top = self.transform[:6]
-        place = Affine(across * factors[0], 0, left, 0, down * factors[1], top)
-        return Frame(self.crs, place, width, height)
-
-    def blocks(self) -> Iterator[tuple[slice, slice]]:
-        """The rows and columns of each tile."""
-        return itertools.product(spans(0, self.height, TILE), spans(0, self.width, TILE))
-
-
-def spans(start: int, stop: int, size: int) -> list[slice]:
-    return [slice(first, min(first + size, stop)) for first in range(start, stop, size)]
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ import shapely
 from rasterio.features import shapes
 
 from quietzone.formats.exports.geotiff import gdal_writing, write_working_file
-from quietzone.formats.exports.layer import Frame, Layer, Plane, Reader
-from quietzone.formats.exports.worst import MOST_COARSENING, metres_per_unit, pixel_m, resampled
+from quietzone.formats.exports.layer import Layer, Plane, Reader
+from quietzone.formats.exports.worst import MOST_COARSENING, resampled
+from quietzone.formats.frames import Frame, metres_per_unit, pixel_m
 from quietzone.study.errors import InputError
 from quietzone.study.pixels import reproject
 

@@ -17,11 +17,13 @@ class Point(NamedTuple):
 
 def read_points(path: Path, ddmmss: bool) -> tuple[list[Point], list[str]]:
     """The points and any warning. Without a column of ids or names, a point's id is its line."""
-    table = read_table(path, ("lon", "lat"), plain._ALIASES)
+    table = read_table(path, ("lon", "lat"), plain.ALIASES)
     if not table.rows:
         raise InputError(f"{path}: the list has a header, but no point")
     ids = [table.column(name) for name in ("id", "name", "nom") if name in table.header]
-    axes = {table.column(axis): partial(plain._coordinate, axis, ddmmss) for axis in ("lon", "lat")}
+    axes = {
+        table.column(axis): partial(plain.read_coordinate, axis, ddmmss) for axis in ("lon", "lat")
+    }
     points = [
         Point(
             row.cells[ids[0]] if ids else f"line {row.line}",
@@ -31,7 +33,7 @@ def read_points(path: Path, ddmmss: bool) -> tuple[list[Point], list[str]]:
     ]
     doubtful = (
         not ddmmss
-        and len(points) >= plain._ROWS_TO_SUSPECT_DDMMSS
+        and len(points) >= plain.ROWS_TO_SUSPECT_DDMMSS
         and all(cells.could_be_ddmmss(row.cells[at]) for row in table.rows for at in axes)
     )
     return points, [f"{path}: read as decimal degrees. If it is DD.MMSS, add --ddmmss."] * doubtful

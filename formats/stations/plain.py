@@ -31,7 +31,7 @@ _SPELLINGS = {
     "bandwidth_mhz": "largeur_mhz largeur_de_bande_mhz",
     "filter_db": "filter filtre filtre_db",
 }
-_ALIASES = {other: name for name, others in _SPELLINGS.items() for other in others.split()}
+ALIASES = {other: name for name, others in _SPELLINGS.items() for other in others.split()}
 
 _frequency = partial(in_range, "frequency_ghz")
 _bandwidth = cells.between(1e-6, 5000, "MHz")
@@ -63,12 +63,12 @@ _LOOKALIKES = {
     "frequency_ghz": r"freq",
     "bandwidth_mhz": r"bandwidth|largeur|bw",
 }
-_ROWS_TO_SUSPECT_DDMMSS = 4
+ROWS_TO_SUSPECT_DDMMSS = 4
 
 
 def read_stations(path: Path, ddmmss: bool = False) -> StationList:
     """Every row comes back: a bad one with its fault."""
-    table = read_table(path, ("id", "lon", "lat"), _ALIASES, keep_long_rows=True)
+    table = read_table(path, ("id", "lon", "lat"), ALIASES, keep_long_rows=True)
     if not table.rows:
         raise InputError(f"{path}: the list has a header, but no station")
     columns = _columns(table)
@@ -107,7 +107,7 @@ def _station(table: Table, row: Row, columns: dict[str, int], ddmmss: bool) -> S
                 if field in ("id", "lon", "lat", *_NEVER_BLANK):
                     raise table.fault(row, column, "is empty")
             elif field in ("lon", "lat"):
-                read = partial(_coordinate, field, ddmmss)
+                read = partial(read_coordinate, field, ddmmss)
                 values[field] = cells.checked(table, row, column, read, text)
             elif field in _TEXTS:
                 values[field] = text
@@ -128,7 +128,7 @@ def _number(table: Table, row: Row, column: int) -> float:
     return cells.checked(table, row, column, _NUMBERS[name][1], table.number(row, column))
 
 
-def _coordinate(field: str, ddmmss: bool, text: str) -> float:
+def read_coordinate(field: str, ddmmss: bool, text: str) -> float:
     parse = parse_longitude if field == "lon" else parse_latitude
     if re.fullmatch(r"-?\d([.,]\d+)?[eE][-+]\d\d?", text):  # as workbooks hold values near 0°
         text = f"{float(text.replace(',', '.')):.12f}"
@@ -149,7 +149,7 @@ def _doubts(table: Table, columns: dict[str, int], ddmmss: bool) -> list[str]:
     places = (row.cells[columns[axis]] for row in table.rows for axis in ("lon", "lat"))
     if (
         not ddmmss
-        and len(ids) >= _ROWS_TO_SUSPECT_DDMMSS
+        and len(ids) >= ROWS_TO_SUSPECT_DDMMSS
         and all(map(cells.could_be_ddmmss, places))
     ):
         doubts.append("coordinates are read as decimal degrees. If they are DD.MMSS, add --ddmmss.")
