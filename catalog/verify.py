@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from quietzone.catalog import keys, layout, runs
-from quietzone.catalog.arrays import open_arrays
+from quietzone.catalog.arrays import Array, Index, open_arrays
 from quietzone.catalog.store import Store, StoreError
 
 
@@ -44,7 +44,7 @@ class _Verifier:
         except (StoreError, KeyError):
             self.sound[f"{path}/zarr.json"] = False
             return [f"{path}/zarr.json"]
-        chunks = {}
+        chunks: dict[str, tuple[Array, Index]] = {}
         for name, array in arrays.items():
             indices = list(array.variable.indices())
             if path.startswith("grids/") and name == "loss_db":  # it holds only the tiles used

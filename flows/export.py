@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import quietzone
 from quietzone.catalog import layout
 from quietzone.catalog.runs import Run
 from quietzone.flows.export_layers import RunLayers
@@ -92,7 +92,7 @@ def _usual_layers(names: list[str], suffix: str, as_polygons: bool) -> list[str]
 def _facts(run: Run) -> dict[str, str]:
     """What a file says of its origin, with the labels that all of its planes share."""
     shared = {axis: str(each[0]) for axis, each in run.get("labels", {}).items() if len(each) == 1}
-    source = f"Quietzone {quietzone.__version__}"
+    source = f"Quietzone {version('quietzone')}"
     return {"title": run.name, "run_id": run.id, "source": source} | shared
 
 

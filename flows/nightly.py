@@ -96,15 +96,15 @@ class Night:
             self._require_sites(previous, maps)
         as_task(lambda: held.enter_context(merged.made(services)), progress, "merge")()
         night = merged.as_run("nightly", services)
-        change, assets = None, {}
+        change: dict[str, Any] | None = None
+        assets = {}
         if previous and previous.asset("layers") == merged.key:
-            change = {"gained_km2": 0.0, "lost_km2": 0.0, "largest": None}
+            change = {"gained_km2": 0.0, "lost_km2": 0.0, "largest": None, "since": previous.id}
         elif previous:
             compared = derive.compared(self.name, previous, night)
             as_task(lambda: held.enter_context(compared.made(services)), progress, "compare")()
-            change = compared.summary
+            change = compared.summary | {"since": previous.id}
             assets = {"change": compared.key, "change-map": keys.beside(compared.key, ".png")}
-        change = change and previous and change | {"since": previous.id}
         sources = [run.id for run in self.finished]
         facts = {"summary": merged.summary | {"change": change}, "sources": sources}
 

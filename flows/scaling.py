@@ -180,7 +180,8 @@ class ScalingJob(Job):
         create_group(store, self._key, variables, {"title": self.study.name})
         picture = keys.beside(self._key, ".png")
         store.write(picture, scaling_png(self.study.name, summary, self._task_s[0]))
-        facts = self._grids.facts() | {"tiles": {}, "tiles_reused": 0, "summary": summary}
+        facts = self._grids.facts()
+        facts |= {"tiles": {}, "tiles_reused": 0, "summary": summary}
         facts["tiles_computed"] = len(counts) * summary["tasks"]
         if self._local and counts[-1] > core_count():
             facts["warnings"].append(

@@ -82,8 +82,9 @@ def derive_tiles(
 ) -> list[Part]:
     """The Dask task."""
     parts = []
+    names: Sequence[str | None] = derivation.transmitters or (None,)
     for tile in tiles:
-        planes = [derivation.plane(name, tile) for name in derivation.transmitters or [None]]
+        planes = [derivation.plane(name, tile) for name in names]
         layers = {name: np.stack([plane[name] for plane in planes]) for name in targets}
         for name, values in layers.items():
             for i, plane in enumerate(values):
