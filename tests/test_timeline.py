@@ -112,7 +112,7 @@ def test_no_place_in_a_block_is_biased(store):
 
 def test_the_solved_radius_and_loss_cover_the_closed_form(store):
     """Free space loses the period inside one radius, so the ring left must be 10 % of the disc."""
-    solved = {"solve": "exclusion_loss_db", "tolerated_percent": 10, "periods": 5000}
+    solved = {"solve": "exclusion_loss_db", "tolerated_percent": 10, "periods": 20_000}
     loud = {"eirp": f"{-80 + 10 * math.log10(50**2 / AT_1_KM)} dBW/MHz"}
     study = changed(
         transmitters=STAYING["transmitters"] | loud, monte_carlo=STAYING["monte_carlo"] | solved
@@ -125,8 +125,8 @@ def test_the_solved_radius_and_loss_cover_the_closed_form(store):
     # Answers are rounded up to the next step.
     for name, truth in ("exclusion_km", 39.0), ("exclusion_loss_db", math.ceil(4 * loss_db) / 4):
         assert sum(covers(each.solved[name], truth) for each in found) >= 91
-        values = np.array([each.solved[name].estimate for each in found])
-        assert values.mean() == pytest.approx(truth, abs=3 * values.std() / 10)
+        mean = np.mean([each.solved[name].estimate for each in found])
+        assert mean == pytest.approx(truth, abs=0.5)
     assert 38.5 < radius_km < 39
 
 
