@@ -30,7 +30,8 @@ class Radial:
 
     def _along(self, distance_km: np.ndarray) -> tuple[np.ndarray, ...]:
         start = self.site.lon, self.site.lat, self.bearing_deg
-        return GEOD.fwd(*(np.full(distance_km.shape, float(v)) for v in start), distance_km * 1000)
+        lon, lat, bearing_deg = (np.full(distance_km.shape, float(each)) for each in start)
+        return GEOD.fwd(lon, lat, bearing_deg, distance_km * 1000)
 
     def link(self, receiver: Receiver, tx_m: float, frequency_ghz: float, percent: float) -> Link:
         model = self._model.model_copy(update={"time_percent": (percent,)})

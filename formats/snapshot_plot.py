@@ -1,5 +1,7 @@
 """The picture of a snapshot: the probability of failure against distance."""
 
+from typing import Any
+
 import numpy as np
 
 from quietzone.formats.panels import STYLES, make_panels, png_of
@@ -19,7 +21,7 @@ def snapshot_png(
         axes.set(xscale="log", ylim=(min(100 / trials, snapshot.tolerated_percent / 2), 150))
         for criterion, (percent, low, high) in curves.items():
             colour, dashes = STYLES.get(criterion, ("0.85", "-"))
-            style = {"lw": 7, "zorder": 1.8} if criterion == "any" else {}
+            style: dict[str, Any] = {"lw": 7, "zorder": 1.8} if criterion == "any" else {}
             seen, label = np.where(percent > 0, percent, np.nan), criterion.replace("_", " ")
             axes.plot(
                 distance_km, seen, ls=dashes, color=colour, marker=marker, label=label, **style

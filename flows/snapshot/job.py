@@ -21,7 +21,7 @@ class SnapshotJob(Job):
         self._key = keys.layers(
             plan.experiment, plan.snapshot.seed, plan.snapshot.trials, study.name
         )
-        self._failures = np.zeros(())
+        self._failures: np.ndarray = np.zeros(())
 
     def stages(self) -> list[Any]:
         return [self.simulate, self.publish]

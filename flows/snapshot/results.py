@@ -108,7 +108,7 @@ def _conclusion(snapshot: Snapshot, cases: list[dict[str, Any]], trials: int) ->
 def _variables(
     study: Study, distance_km: np.ndarray, failures: np.ndarray, percents: np.ndarray
 ) -> dict[str, Variable]:
-    entries = {"site": study.sites, "transmitter": study.transmitters}
+    entries: dict[str, Any] = {"site": study.sites, "transmitter": study.transmitters}
     axes: dict[str, Any] = {
         name: [each.name for each in listed] for name, listed in entries.items() if len(listed) > 1
     }
