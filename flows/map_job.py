@@ -57,10 +57,8 @@ class MapJob(Job):
         store.write_json(keys.beside(plan.layers_key, ".json"), self._summary)
 
     def _edge_warnings(self) -> list[str]:
-        radius_km = self.plan.study.area.radius_km
-        reach_km = max((c["furthest"] or {}).get("distance_km", 0) for c in self._summary["cases"])
         edge = ["The exclusion zone reaches the edge of the area, and may go on beyond it."]
-        at_edge = radius_km and reach_km > 0.98 * radius_km
+        at_edge = self._summary["at_edge"] and not self.study.area.polygon  # a border is meant
         return (edge if at_edge else []) + summary.reach_warnings(self._summary["range_reached"])
 
     def publish(self) -> runs.Run:

@@ -27,6 +27,7 @@ class TileSummary(NamedTuple):
     furthest: list[Reach | None]
     previews: dict[str, np.ndarray]  # the worst margin, channel and zone, thinned
     range_reached: set[str]
+    at_edge: bool  # an excluded pixel borders on what is not studied
 
 
 def preview_stride(grid: PixelGrid) -> int:
@@ -79,6 +80,14 @@ def reach_warnings(sites: Sequence[str]) -> list[str]:
     return [warning] if sites else []
 
 
+def _at_edge(grid: PixelGrid, tile: Tile, excluded: np.ndarray, outside: np.ndarray) -> bool:
+    rows, cols = tile.rows, tile.cols
+    ends = (rows.start == 0, rows.stop == grid.height), (cols.start == 0, cols.stop == grid.width)
+    beyond = np.pad(outside, 1, constant_values=ends)
+    beside = beyond[:-2, 1:-1] | beyond[2:, 1:-1] | beyond[1:-1, :-2] | beyond[1:-1, 2:]
+    return bool((excluded & beside).any())
+
+
 def summarise_tile(recipe: Recipe, tile: Tile, layers: dict[str, np.ndarray]) -> TileSummary:
     grid, stride = recipe.grid, preview_stride(recipe.grid)
     margins, excluded = (
@@ -86,10 +95,11 @@ def summarise_tile(recipe: Recipe, tile: Tile, layers: dict[str, np.ndarray]) ->
     )
     sites = {site.name: (site.lon, site.lat) for site in recipe.study.sites}
     pixel_km2, worst_db = grid.pixel_area_km2(tile), np.fmin.reduce(margins)
+    anywhere = np.max(excluded, axis=0)
     return TileSummary(
         tile,
         area_km2(~np.isnan(worst_db), pixel_km2),
-        area_km2(np.max(excluded, axis=0), pixel_km2),
+        area_km2(anywhere, pixel_km2),
         [area_km2(plane, pixel_km2) for plane in excluded],
         [
             _furthest(sites[case["site"]], grid, tile, plane)
@@ -102,6 +112,7 @@ def summarise_tile(recipe: Recipe, tile: Tile, layers: dict[str, np.ndarray]) ->
             if name in layers
         },
         range_reached(recipe, tile, layers),
+        _at_edge(grid, tile, anywhere, np.isnan(worst_db)),
     )
 
 
@@ -117,6 +128,7 @@ def summarise(recipe: Recipe, tiles: Iterable[TileSummary]) -> dict[str, Any]:
         "area_km2": sum(part.area_km2 for part in parts),
         "excluded_km2": sum(part.excluded_km2 for part in parts),
         "cases": cases,
+        "at_edge": any(part.at_edge for part in parts),
         "range_reached": sorted(set().union(*(part.range_reached for part in parts))),
     }
 

@@ -59,7 +59,11 @@ def test_the_summary_agrees_with_the_layer(first):
 
 
 def test_stderr_holds_no_library_noise(first):
-    assert first["done"].stderr.splitlines() == ["Computing losses: 12", "Making layers: 6"]
+    assert first["done"].stderr.splitlines() == [
+        "Computing losses: 12",
+        "Making layers: 6",
+        "Warning: The exclusion zone reaches the edge of the area, and may go on beyond it.",
+    ]
 
 
 def test_one_worker_gives_the_same_arrays_and_listens_only_on_loopback(first, tmp_path):
