@@ -18,7 +18,6 @@ from quietzone.formats.exports.layer import Layer
 from quietzone.formats.frames import Frame, metres_per_unit, pixel_m
 from quietzone.study.crs import WGS84, Bounds, crs_misfit, crs_unit, parse_crs
 from quietzone.study.errors import InputError
-from quietzone.study.inputs import Inputs
 from quietzone.study.pixels import PixelGrid, reproject
 from quietzone.study.region import MAX_PIXELS
 from quietzone.study.units import parse_resolution
@@ -48,7 +47,7 @@ class Request:
 
 def export(run: Run, out: Path, request: Request) -> list[str]:
     """Write the file in the format of its suffix, and return the names of what it holds."""
-    check_destination(out, _OPTIONS, Inputs())
+    check_destination(out, _OPTIONS)
     suffix = out.suffix.lower()
     if suffix == ".nc" and not run.get("grid"):
         return _export_results(run, out, request)

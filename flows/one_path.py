@@ -10,7 +10,6 @@ from quietzone.formats.profile import read_profile
 from quietzone.formats.terrain import plan_terrain
 from quietzone.kernels import exact
 from quietzone.study.footprint import paths_footprint
-from quietzone.study.inputs import Inputs
 from quietzone.study.ranges import check_range
 from quietzone.tasks import geodesy
 from quietzone.tasks.clutter import NO_CLUTTER
@@ -77,7 +76,7 @@ def plotted(inputs: dict[str, Any], result: dict[str, Any]) -> "PlottedPath":
 def check_plot(file: Path) -> None:
     from quietzone.formats.path_plot import SUFFIXES
 
-    check_destination(file, SUFFIXES, Inputs(), "--plot")
+    check_destination(file, SUFFIXES, flag="--plot")
 
 
 def write_plot(file: Path, inputs: dict[str, Any], result: dict[str, Any]) -> None:

@@ -1,10 +1,8 @@
 """A timeline's summary as sentences, as a table for the terminal and as CSV."""
 
-import csv
-import io
 from typing import Any
 
-from quietzone.formats.stations.results import _inert
+from quietzone.formats.destination import csv_bytes
 from quietzone.formats.wording import area
 
 Entry = dict[str, Any]
@@ -106,7 +104,4 @@ def csv_of(summary: Entry) -> bytes:
                 else {name: value}
             )
         rows.append(row)
-    text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows([rows[0], *(map(_inert, row.values()) for row in rows)])
-    return text.getvalue().encode("utf-8-sig")  # without the mark, Excel reads a legacy code page
+    return csv_bytes(rows)

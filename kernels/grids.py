@@ -9,6 +9,10 @@ SEA = 0
 NEAR_SEA = 1  # land within 50 km of the sea
 FAR_FROM_SEA = 2
 
+# Pixel centres often lie exactly between two posts. The excess settles that tie to the south and
+# east in every method, where rounding noise would settle it differently in each.
+HALF_POST = 0.502
+
 
 class Grid(NamedTuple):
     """A C-contiguous array on regular WGS84 posts, row 0 to the north, at least 2 × 2.
@@ -28,7 +32,7 @@ class Grid(NamedTuple):
             (self.north_deg - lat) / self.lat_step_deg,
             (lon - self.west_deg) / self.lon_step_deg,
         )
-        row, column = (np.floor(np.add(each, 0.5)).astype(np.intp) for each in places)
+        row, column = (np.floor(np.add(each, HALF_POST)).astype(np.intp) for each in places)
         rows, columns = self.values.shape
         return self.values[row.clip(0, rows - 1), column.clip(0, columns - 1)]
 

@@ -47,8 +47,8 @@ def height_at(grid: Grid, place: Place) -> Real:
 @inline
 def nearest_at(grid: Grid, place: Place) -> Real:
     rows, columns = grid.values.shape
-    column = clip(place.column + floor(place.east + 0.5), 0.0, columns - 1)
-    row = clip(place.row + floor(place.south + 0.5), 0.0, rows - 1)
+    column = clip(place.column + floor(place.east + grids.HALF_POST), 0.0, columns - 1)
+    row = clip(place.row + floor(place.south + grids.HALF_POST), 0.0, rows - 1)
     return pick(grid.values, row, column)
 
 

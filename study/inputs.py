@@ -13,6 +13,10 @@ class Inputs:
 
     _hashes: dict[Path, str] = field(default_factory=dict, compare=False)
 
+    @property
+    def paths(self) -> list[Path]:
+        return list(self._hashes)
+
     def note(self, path: Path, max_mb: int) -> bytes:
         """Record a file, and return its content."""
         content = read_bytes(path, max_mb)

@@ -4,6 +4,7 @@ import datetime
 import json
 import logging
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -59,6 +60,8 @@ def running(command, *arguments, env=None, quiet=True):
         stderr=output,
         text=True,
         start_new_session=True,
+        # A suite that was started in the background ignores Ctrl-C, and so would its children.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     with process:
         try:

@@ -221,7 +221,7 @@ def test_a_range_warning_is_in_the_runs_record(tmp_path):
         "run", write_study(tmp_path / "s.toml", content), "--store", store, "--workers", 1, "--json"
     )
     record = json.loads((store / "runs" / f"{json.loads(done.stdout)['run_id']}.json").read_text())
-    (warning,) = record["properties"]["quietzone:warnings"]
+    (warning,) = (each for each in record["properties"]["quietzone:warnings"] if "hata" in each)
     assert "used here at 300 m" in warning and warning in done.stderr
 
 

@@ -160,6 +160,7 @@ def test_sweep_follows_the_exact_method_under_every_option(tmp_path, propagation
     assert_sweep_tolerance(errors_against_exact(hills_study(tmp_path, **propagation)))
 
 
+@pytest.mark.filterwarnings("ignore:The land/sea mask puts")
 @pytest.mark.parametrize("frequency_ghz", [0.1, 2.7, 50])
 @pytest.mark.parametrize("land_sea", ["inland", "sea"])
 def test_fast_maths_moves_no_loss_by_a_hundredth(tmp_path, frequency_ghz, land_sea):

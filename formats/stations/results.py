@@ -1,13 +1,11 @@
 """The results of a check as CSV, JSON or GeoJSON."""
 
-import csv
 import json
-import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
-from quietzone.study.errors import InputError
+from quietzone.formats.destination import built_aside, csv_bytes
 
 Record = dict[str, Any]
 
@@ -25,27 +23,9 @@ class Results(NamedTuple):
     warnings: list[str]
 
 
-def check_destination(path: Path, inputs: Iterable[Path]) -> None:
-    """Refuse, before any work, a file that could not or must not be written."""
-    if path.suffix.lower() not in _WRITERS:
-        raise InputError(f"--out {path}: the name must end in {', '.join(_WRITERS)}")
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"--out {path}: not a file in an existing folder")
-    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
-        raise InputError(f"--out {path}: this is an input of the check; choose another name")
-
-
-def write_results(path: Path, results: Results) -> None:
-    """An earlier file is replaced only by a whole one."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        with partial.open("w", encoding="utf-8", newline="") as file:
-            _WRITERS[path.suffix.lower()](file, results)
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"--out {path}: cannot be written ({error.strerror})") from None
-    finally:
-        partial.unlink(missing_ok=True)
+def write_results(out: Path, results: Results) -> None:
+    with built_aside(out) as path, path.open("w", encoding="utf-8", newline="") as file:
+        WRITERS[out.suffix.lower()](file, results)
 
 
 def write_json(file: TextIO, results: Results) -> None:
@@ -75,24 +55,17 @@ def _write_geojson(file: TextIO, results: Results) -> None:
 
 def _write_csv(file: TextIO, results: Results) -> None:
     """A row for each station and site."""
-    file.write("\ufeff")  # without it, Excel reads the file in a legacy code page
     sums = {each["site"]: each["margin_db"] for each in results.sums}
     columns = (*_STATION_COLUMNS, *SITE_COLUMNS, "sum_margin_db", "error")
-    writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(columns)
-    for station in results.stations:
-        for site in station["sites"] or [{}]:
-            row = station | site | {"sum_margin_db": sums.get(site.get("site"))}
-            writer.writerow(_inert(row.get(column)) for column in columns)
+    rows = (
+        station | site | {"sum_margin_db": sums.get(site.get("site"))}
+        for station in results.stations
+        for site in station["sites"] or [{}]
+    )
+    file.write(csv_bytes({column: row.get(column) for column in columns} for row in rows).decode())
 
 
-def _inert(value: object) -> object:
-    """Text that a spreadsheet will not run as a formula."""
-    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if risky else value
-
-
-_WRITERS: dict[str, Callable[[TextIO, Results], None]] = {
+WRITERS: dict[str, Callable[[TextIO, Results], None]] = {
     ".csv": _write_csv,
     ".json": write_json,
     ".geojson": _write_geojson,

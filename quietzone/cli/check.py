@@ -42,12 +42,13 @@ def check(
 ) -> None:
     """Check stations against a study's sites. Exits 0 if all pass, 1 if any fails, 2 on errors."""
     from quietzone.flows.check import check_stations, read_list
+    from quietzone.formats.destination import check_destination
     from quietzone.formats.site_list import read_study
-    from quietzone.formats.stations.results import check_destination, write_json, write_results
+    from quietzone.formats.stations.results import WRITERS, write_json, write_results
 
-    if out:
-        check_destination(out, (study, stations))
     loaded = read_study(study, options.terrain_override(terrain))
+    if out:
+        check_destination(out, WRITERS, (stations, *loaded.inputs.paths))
     results = check_stations(loaded, read_list(stations, ddmmss, system or []), transmitter)
     warn(map(printable, results.warnings))
     if out:

@@ -37,13 +37,12 @@ def report(
     from quietzone.flows.report import make_report
     from quietzone.formats.destination import check_destination, write_whole
     from quietzone.formats.report.page import html
-    from quietzone.study.inputs import Inputs
 
     if not stations and (terrain or transmitter or system or ddmmss):
         raise InputError("--terrain, --transmitter, --system and --ddmmss go with --stations")
     found = find_run(Store.at(store), run)
     out = out or Path(f"{found.id}.html")
-    check_destination(out, (".html", ".htm"), Inputs())
+    check_destination(out, (".html", ".htm"))
     checked = None
     if stations:
         checked = _check(found, stations, terrain, transmitter, system or [], ddmmss)

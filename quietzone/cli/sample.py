@@ -39,21 +39,18 @@ def sample(
     from quietzone.flows import sample as flow
     from quietzone.formats.destination import check_destination, csv_bytes, write_whole
     from quietzone.formats.exports.points import Point, read_points
-    from quietzone.formats.tables import MAX_TABLE_MB
-    from quietzone.study.inputs import Inputs
 
     if bool(points) == bool(at):
         raise InputError("Give either a list of points, or --at LON,LAT.")
-    inputs, doubts = Inputs(), list[str]()
+    doubts: list[str] = []
     if points:
         places, doubts = read_points(points, ddmmss)
-        inputs.note(points, MAX_TABLE_MB)
     elif ddmmss:
         raise InputError("--ddmmss is for a list. Write --at in decimals, or as 55°17'39\"E.")
     else:
         places = [Point(str(i), *options.place(text, "--at")) for i, text in enumerate(at or (), 1)]
     if out:
-        check_destination(out, [".csv"], inputs)
+        check_destination(out, [".csv"], [points] if points else [])
     records, warnings = flow.sample(
         find_run(Store.at(store), run), places, layer or (), select or ()
     )

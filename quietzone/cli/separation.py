@@ -35,7 +35,7 @@ def separation(
 
     loaded = read_study(study, "flat")
     for path in out or ():
-        check_destination(path, (".csv", ".png"), loaded.inputs)
+        check_destination(path, (".csv", ".png"), loaded.inputs.paths)
     found, warnings = separations(loaded, bearing)
     plots = [path for path in out or () if path.suffix.lower() == ".png"]
     if plots:
