@@ -2,6 +2,7 @@
 
 import io
 import math
+import textwrap
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from quietzone.formats.timeline_text import label
+from quietzone.formats.timeline_text import label, worst_case
 from quietzone.study.model import Study
 from quietzone.study.pixels import GEOD
 
@@ -42,14 +43,16 @@ def timeline_png(
     drawn = {int(number): scenarios[number] for number in chosen}
     count = len(study.sites) + len(measures) + bool(zone)
     columns, rows = min(count, 2), -(-count // 2)
-    figure = Figure(figsize=(7 * columns, 5 * rows), dpi=120, layout="constrained")
+    figure = Figure(figsize=(7 * columns, 5 * rows), dpi=120)
+    figure.set_layout_engine("constrained", hspace=0.06)
     panels = (figure.add_subplot(rows, columns, number + 1) for number in range(count))
     for site in range(len(study.sites)):
         _distribution(next(panels), drawn, site, curves["excess_db"], summary)
     for name in measures:
         _measure(next(panels), drawn, name, curves[name], summary["periods"])
     if zone:
-        _zone(next(panels), study, scenarios[-1], *zone)
+        worst = worst_case(summary)["values"]  # the case that the conclusion speaks of
+        _zone(next(panels), study, next(s for s in scenarios if s["values"] == worst), *zone)
     title = f"{study.name}: {summary['periods']:,} periods, with 95 % intervals"
     figure.suptitle(title, parse_math=False)
     content = io.BytesIO()
@@ -71,7 +74,8 @@ def _finish(axes: Axes, drawn: dict[int, Any], periods: int, x_label: str) -> No
     axes.set(yscale="log", ylim=(lowest, 120), xlabel=x_label)
     axes.yaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.3)
-    for text in axes.legend(fontsize="small", loc="lower left").get_texts():
+    corner = "lower right" if x_label == _MEASURES["channels"] else "lower left"  # under the curves
+    for text in axes.legend(fontsize="small", loc=corner).get_texts():
         text.set_parse_math(False)
 
 
@@ -120,7 +124,9 @@ def _zone(
         radius_m = 1000 * (scenario["solved_exclusion_km"]["estimate"] or 0)
         lon, lat, metres = (np.full(361, each) for each in (site.lon, site.lat, radius_m))
         axes.plot(*GEOD.fwd(lon, lat, bearings, metres)[:2], color="black", linewidth=1)
+        axes.plot(site.lon, site.lat, "^", color="black", markeredgecolor="white")
     axes.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
     axes.set_aspect(1 / math.cos(math.radians(y.mean())))
-    case = label(scenario["values"])
-    axes.set_title(f"The terrain-shaped zone, and the circles\n{case}", parse_math=False)
+    case = textwrap.fill(label(scenario["values"]), 60)
+    title = f"The terrain-shaped zone, and the circles\n{case}".strip()
+    axes.set_title(title, parse_math=False, fontsize="medium")

@@ -36,11 +36,15 @@ def _records(summary: Entry) -> list[Entry]:
     ]
 
 
-def conclusion(summary: Entry) -> str:
-    """Of the scenario and site that lose most."""
-    worst = max(
+def worst_case(summary: Entry) -> Entry:
+    """The scenario and site that lose most."""
+    return max(
         _records(summary), key=lambda r: r["data_loss_percent"]["estimate"] / r["tolerated_percent"]
     )
+
+
+def conclusion(summary: Entry) -> str:
+    worst = worst_case(summary)
     verdict = {"pass": "within", "fail": "over", "undecided": "too close to tell from"}
     case = f" with {label(worst['values'])}" if worst["values"] else ""
     sentences = [
@@ -49,7 +53,11 @@ def conclusion(summary: Entry) -> str:
         f"{verdict[worst['verdict']]} the {worst['tolerated_percent']:g} % tolerated."
     ]
     if radius := worst.get("solved_exclusion_km"):
-        sentences.append(f"Every site is protected by a radius of {_interval(radius, 'g', ' km')}.")
+        sentences.append(
+            "No radius that was tried protects every site."
+            if radius["estimate"] is None
+            else f"Every site is protected by a radius of {_interval(radius, 'g', ' km')}."
+        )
     if count := worst.get("solved_channels"):
         sentences.append(f"The number of usable channels is {_interval(count)}.")
     if worst.get("freed_km2") is not None:
