@@ -36,6 +36,12 @@ class Separation(NamedTuple):
         return float(self.distance_km[:, self.own].max())
 
 
+def km_text(distance_km: float) -> str:
+    """Rounded up, so that it is never too short."""
+    decimals = 1 if distance_km > 9.99 else 2 if distance_km > 0.999 else 3
+    return f"{math.ceil(distance_km * 10**decimals) / 10**decimals:.{decimals}f}"
+
+
 def _up_to_metres(distance_km: float) -> float | None:
     return math.ceil(distance_km * 1000) / 1000 if math.isfinite(distance_km) else None
 
@@ -78,7 +84,7 @@ def separation_png(title: str, separations: Sequence[Separation], labels: list[s
             axes.plot(each.eirp_dbm, km, dashes, color=colour, label=name.replace("_", " "))
         if 0 < each.own_km < math.inf:
             own = each.eirp_dbm[each.own], each.own_km
-            axes.plot(*own, "o", color="black", label=f"as studied: {each.own_km:.4g} km")
+            axes.plot(*own, "o", color="black", label=f"as studied: {km_text(each.own_km)} km")
         axes.set(xlabel=f"Peak EIRP (dBm in {each.bandwidth_mhz:g} MHz)", ylabel="Distance (km)")
         axes.legend(loc="lower right", fontsize="small")
     return png_of(figure)

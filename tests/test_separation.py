@@ -10,6 +10,7 @@ from studies import cli, write_study
 
 import quietzone
 from quietzone.flows.separation import separations
+from quietzone.formats.separation import km_text
 from quietzone.formats.site_list import read_study
 from quietzone.study.errors import InputError
 
@@ -115,6 +116,11 @@ def test_a_distance_outside_the_models_range():
     assert "0 to 100 km" in warnings[0]
     with pytest.raises(InputError, match="0 to 100 km"):
         only(study(None, {"eirp": "40 dBW/10MHz"}, **hata))
+
+
+def test_a_distance_is_shown_rounded_up():
+    shown = [km_text(km) for km in (0.7311, 0.9995, 3.821, 9.995, 31.02)]
+    assert shown == ["0.732", "1.00", "3.83", "10.0", "31.1"]
 
 
 def test_the_command(tmp_path):

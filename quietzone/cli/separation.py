@@ -63,11 +63,10 @@ def _label(case: "Separation", model: "Propagation") -> str:
 
 
 def _table(case: "Separation", furthest_km: float) -> str:
+    from quietzone.formats.separation import km_text
+
     def shown(km: float) -> str:
-        if math.isinf(km):
-            return f">{furthest_km:g}"
-        decimals = 1 if km >= 10 else 2 if km >= 1 else 3
-        return f"{math.ceil(km * 10**decimals) / 10**decimals:.{decimals}f}"
+        return f">{furthest_km:g}" if math.isinf(km) else km_text(km)
 
     rows = (
         (
