@@ -37,7 +37,7 @@ def scaling_png(name: str, summary: dict[str, Any], task_s: list[float]) -> byte
 
     tasks.hist(task_s, bins=30, color=MEASURED)
     tasks.set(xlabel="Seconds a task", ylabel="Tasks")
-    figure.suptitle(f"{name}: scaling", parse_math=False)
+    figure.suptitle(name, parse_math=False)
     content = io.BytesIO()
     figure.savefig(content, format="png")
     return content.getvalue()

@@ -108,7 +108,7 @@ def test_another_version_or_an_unshared_store_is_refused(study, tmp_path):
 def test_a_scaling_study_is_catalogued_and_leaves_no_scratch(study, tmp_path):
     done = cli("scale", study, "--workers", "1,2", "--store", tmp_path)
     assert "Projection" in done.stdout and "1024" in done.stdout
-    result = quietzone.open_run("hills", store=tmp_path)
+    result = quietzone.open_run("hills scaling", store=tmp_path)
     assert result.task_s.shape == (2, 24) and (result.task_s > 0).all()
     assert result.speed_up[1] == result.strong_s[0] / result.strong_s[1]
     assert not any((tmp_path / "grids").iterdir())

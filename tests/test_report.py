@@ -380,7 +380,7 @@ def test_a_simulation_has_its_conclusion_and_distributions(store, show, name):
 
 def test_a_scaling_run_has_its_tables(store, tmp_path):
     cli("scale", store.parent / "set/1.toml", "--workers", 1, "--store", tmp_path)
-    report = make_report(find_run(Store.at(tmp_path), "utm"))
+    report = make_report(find_run(Store.at(tmp_path), "utm scaling"))
     assert "speed-up is 1.00" in report.conclusion[0] and b"not measured" in html(report)
 
 

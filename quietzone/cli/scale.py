@@ -31,6 +31,8 @@ def scale(
             f"--workers is {workers!r}, but must list counts of 1 to 1024, as in 1,2,4"
         )
     loaded = read_study(study, options.terrain_override(terrain))
+    # The study's own name must go on standing for its latest map.
+    loaded = loaded.model_copy(update={"name": f"{loaded.name} scaling"})
     with ProgressBar() as progress:
         run = run_study(
             loaded,
