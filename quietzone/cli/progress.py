@@ -12,6 +12,8 @@ _LABELS = {
     "kernels": "Loading kernels (the first run compiles them)",
     "losses": "Computing losses",
     "layers": "Making layers",
+    "periods": "Simulating batches of periods",
+    "trials": "Simulating batches of trials",
     "merge": "Merging",
     "comparison": "Comparing",
     "picture": "Drawing the map",

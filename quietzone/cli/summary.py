@@ -94,6 +94,7 @@ _SUMMARIES = {
     "diff": _sentences,
     "scaling": _scaling_summary,
 }
+_PLOTTED = "snapshot", "timeline", "scaling"  # kinds whose picture is no map
 _PLACES = "layers", "map", "table", "change", "change-map"
 _DETAILS = "summary", "warnings", "seconds", "sources", "study", "inputs", "terrain", "versions"
 
@@ -114,6 +115,9 @@ def show_run(run: "Run", as_json: bool) -> None:
         return
     print(f"Run {run.id} of {printable(run.name)}")
     print(_SUMMARIES[run["kind"]](run["summary"]))
-    print(f"\nTiles:  {run['tiles_computed']:,} computed, {run['tiles_reused']:,} reused")
+    print()
+    if run["tiles_computed"] or run["tiles_reused"]:
+        print(f"Tiles:  {run['tiles_computed']:,} computed, {run['tiles_reused']:,} reused")
     for name, place in _places(run).items():
-        print(f"{name.capitalize() + ':':7} {place}")
+        label = "plot" if name == "map" and run["kind"] in _PLOTTED else name
+        print(f"{label.capitalize() + ':':7} {place}")
