@@ -74,8 +74,9 @@ def _finish(axes: Axes, drawn: dict[int, Any], periods: int, x_label: str) -> No
     axes.set(yscale="log", ylim=(lowest, 120), xlabel=x_label)
     axes.yaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.3)
-    corner = "lower right" if x_label == _MEASURES["channels"] else "lower left"  # under the curves
-    for text in axes.legend(fontsize="small", loc=corner).get_texts():
+    rising = x_label == _MEASURES["channels"]
+    legend = axes.legend(fontsize="small", loc="lower right" if rising else "lower left")
+    for text in legend.get_texts():
         text.set_parse_math(False)
 
 
