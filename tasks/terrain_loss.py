@@ -1,9 +1,12 @@
 """Driving the terrain kernels: the exact method for a list of points, the sweep for a tile."""
 
+import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from quietzone.formats.frames import Frame, pixel_m, spans
 from quietzone.kernels import exact
 from quietzone.kernels.grids import FAR_FROM_SEA, Grid, Ground, uniform
 from quietzone.kernels.p452.radio import effective_radius_km
@@ -11,7 +14,7 @@ from quietzone.kernels.sweep.batches import sort_pixels, unsort
 from quietzone.kernels.sweep.rays import STRETCH_STEPS
 from quietzone.kernels.sweep.tile import make_sweep, sweep_losses
 from quietzone.study.errors import InputError
-from quietzone.study.pixels import PixelGrid, Tile
+from quietzone.study.pixels import TILE, PixelGrid, Tile
 from quietzone.tasks import geodesy
 from quietzone.tasks.clutter import kernel_clutter
 from quietzone.tasks.link import Link
@@ -22,6 +25,7 @@ OWN_PATH_M = 1850.0  # the end of a path that is sampled on the pixel's own geod
 OWN_SAMPLES = 16, 64  # but no fewer and no more samples than these
 # Deygout's side edges are often the next sample to the main one, and move with every metre.
 DEYGOUT_RAYS = 8
+ONE_CLIMATE_M = 60_000  # the side of the largest square of pixels that shares one ΔN and N₀
 
 WIDEST_GAP_RAD = 0.01
 MOST_SAMPLES = 200_000
@@ -103,6 +107,28 @@ def sweep_tile(
     link: Link, ground: Ground, grid: PixelGrid, tile: Tile, wanted: np.ndarray, out: np.ndarray
 ) -> None:
     """Fill out[plane] where wanted, but for paths that are too short or graze unknown terrain."""
+    side = max(int(ONE_CLIMATE_M / pixel_m(Frame.of(grid))), 1)
+    if isinstance(link.refractivity, tuple) or side >= TILE:
+        _sweep_block(link, ground, grid, tile, wanted, out)
+        return
+    for rows, cols in itertools.product(*(spans(0, size, side) for size in tile.shape)):
+        if wanted[rows, cols].any():
+            values = out[:, rows, cols].copy()
+            block = replace(
+                grid,
+                first_col=grid.first_col + tile.cols.start + cols.start,
+                first_row=grid.first_row - tile.rows.start - rows.start,
+                width=values.shape[2],
+                height=values.shape[1],
+            )
+            _sweep_block(link, ground, block, block.tiles()[0], wanted[rows, cols].copy(), values)
+            out[:, rows, cols] = values
+
+
+def _sweep_block(
+    link: Link, ground: Ground, grid: PixelGrid, tile: Tile, wanted: np.ndarray, out: np.ndarray
+) -> None:
+    """Sweep a tile with the ΔN and N₀ of the path to its centre."""
     range_km, turn, bearing_deg = geodesy.tile_polar(link.site, grid, tile)
     step_km = link.step_m / 1000
     own_samples = int(np.clip(round(OWN_PATH_M / link.step_m), *OWN_SAMPLES))
@@ -110,7 +136,9 @@ def sweep_tile(
     # Stretches overshoot both ends of a track, and must not leave it far behind.
     track_km = max(farthest_km, 4 * max(own_samples, STRETCH_STEPS) * step_km)
     sample_count(link.step_m, track_km)
-    gap_km = min(RAY_GAP_M, link.terrain_spacing_m / 2) / 1000
+    # A fine step shortens the own path, so the ray must pass nearer for the same error.
+    own_share = min(OWN_SAMPLES[1] * link.step_m / OWN_PATH_M, 1)
+    gap_km = min(RAY_GAP_M * own_share, link.terrain_spacing_m / 2) / 1000
     if link.propagation.model == "p452-14":
         gap_km /= DEYGOUT_RAYS
     gap = gap_km / max(farthest_km, gap_km / WIDEST_GAP_RAD)

@@ -37,6 +37,21 @@ def assert_sweep_tolerance(errors):
     assert np.percentile(errors, 99) <= 1
 
 
+def test_a_very_fine_step_keeps_the_tolerance(tmp_path):
+    study = hills_study(tmp_path, "24 arcsec", profile_step_m=2)
+    assert_sweep_tolerance(errors_against_exact(study, 1000))
+
+
+def test_refractivity_varies_across_a_tile_of_coarse_pixels(tmp_path):
+    north_deg = np.linspace(90, -90, 121)[:, None] + np.zeros(241) - 36
+    np.savetxt(tmp_path / "DN50.TXT", np.clip(45 - 1.5 * north_deg, 25, 70))
+    np.savetxt(tmp_path / "N050.TXT", np.clip(330 - 2 * north_deg, 300, 380))
+    study = hills_study(tmp_path, delta_n=None, n0=None, refractivity_maps=str(tmp_path))
+    study["terrain"]["sources"] = "flat"
+    study["area"] = {"radius_km": 400, "resolution": "300 arcsec"}
+    assert_sweep_tolerance(errors_against_exact(study, 1000))
+
+
 @pytest.fixture
 def eifel(shared):
     points = np.loadtxt(shared / "reference/eifel_points.csv", delimiter=",", skiprows=1)
