@@ -8,19 +8,18 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from quietzone import study, tasks
 from quietzone.catalog.store import Store
 from quietzone.kernels.version import source_digest
 from quietzone.study.errors import QuietzoneError
 
 _MUST_MATCH = "quietzone", "distributed", "numba", "numpy", "pydantic", "pyproj"
+_PACKAGES = "flows", "tasks", "catalog", "formats", "study", "kernels"
 
 
 @cache
 def code_digest() -> str:
     """Identifies the code that results depend on."""
-    packages = [Path(each.__path__[0]) for each in (tasks, study)]
-    digests = source_digest(), *map(source_digest, packages)
+    digests = (source_digest(Path(__file__).parents[1] / name) for name in _PACKAGES)
     return hashlib.sha256("".join(digests).encode()).hexdigest()[:16]
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from quietzone.flows.monte_carlo import experiment
-from quietzone.flows.plan import code_digest
 from quietzone.flows.radial import Radial
 from quietzone.kernels.antennas.pointing import clockwise_deg
 from quietzone.study.budget import Victim
 from quietzone.study.model import Study, carrier_warnings
 from quietzone.study.snapshot import NEAREST_KM, Snapshot
+from quietzone.tasks.call import code_digest
 from quietzone.tasks.models import range_warnings
 from quietzone.tasks.snapshot import Pair, distances_km
 
