@@ -7,6 +7,7 @@ import xarray as xr
 
 from quietzone.catalog import keys
 from quietzone.catalog.datasets import open_group
+from quietzone.catalog.leases import protected
 from quietzone.catalog.runs import Run, new_run_id, publish
 from quietzone.catalog.store import Store
 from quietzone.flows.job import versions
@@ -14,6 +15,7 @@ from quietzone.flows.monte_carlo import Results, compared, write_results
 from quietzone.study.errors import InputError
 from quietzone.study.load import load_study
 from quietzone.study.model import Study
+from quietzone.tasks.call import code_digest
 
 Pooler = Callable[[Study, list[xr.Dataset]], Results]
 
@@ -54,8 +56,14 @@ def pool_runs(runs: list[Run], store: Store, name: str) -> Run:
     first = runs[0]
     study = load_study(first["study"] | {"name": name})
     _check(runs, study)
-    results = pool(study, [open_group(run.store, run.asset("layers")).load() for run in runs])
-    group = keys.layers(study.name, sorted(run.asset("layers") for run in runs))
+    group = keys.layers(code_digest(), study.name, sorted(run.asset("layers") for run in runs))
+    with protected(store, [group, *(keys.run(run.id) for run in runs)]):
+        results = pool(study, [open_group(run.store, run.asset("layers")).load() for run in runs])
+        return _publish(runs, store, study, group, results)
+
+
+def _publish(runs: list[Run], store: Store, study: Study, group: str, results: Results) -> Run:
+    first = runs[0]
     inherited = [text for text in first["warnings"] if text not in first.get("result_warnings", ())]
     facts = {fact: first.get(fact) for fact in ("kind", "experiment", "inputs", "terrain")} | {
         "study": study.model_dump(mode="json"),
