@@ -65,10 +65,6 @@ class Criterion(NamedTuple):
         """The isolation at which the limit is just met."""
         return self.power_dbw - self.limit_dbw
 
-    @property
-    def filter_helps(self) -> bool:
-        return bool(np.all(self.unfilterable_dbw < self.power_dbw - 1e-9))
-
     def filter_needed_db(self, isolation_db: ArrayLike) -> np.ndarray:
         """The further filter loss that meets the limit: 0 if it is met, infinite if none does."""
         allowed_dbw = self.limit_dbw + np.asarray(isolation_db)

@@ -160,7 +160,7 @@ def test_what_would_pass():
     assert site.headroom_db(camera, [161, 165]) == pytest.approx([-8, np.inf])
     assert site.ruling(camera).filter_needed_db([161, 165]) == pytest.approx([3, 0])
     own = site.ruling(emitter(**CAMERA))
-    assert not own.filter_helps and own.filter_needed_db(200) == np.inf
+    assert own.filter_needed_db(200) == np.inf
 
 
 def test_a_station_takes_the_place_of_the_transmitters_values():
