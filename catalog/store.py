@@ -44,7 +44,10 @@ class Store:
                     "in the environment, such as AWS_ACCESS_KEY_ID, or in fsspec's settings."
                 )
             return cls(text.rstrip("/"))
-        return cls(str(Path(text.removeprefix("file://")).expanduser().absolute()))
+        folder = Path(text.removeprefix("file://")).expanduser().absolute()
+        if os.path.isfile(folder):  # noqa: PTH113  # Path.is_file raises where access is denied
+            raise InputError(f"The store {folder} is a file. Give --store a folder.")
+        return cls(str(folder))
 
     def __str__(self) -> str:
         return self.url

@@ -63,7 +63,8 @@ class Derived:
         self.summary: dict[str, Any] = {}
         self.tiles_computed = 0
         self.warnings = [
-            f"{run.name} has other pixels, and was resampled to the worst margin that each touches."
+            f"{run.name} has other pixels, and was resampled to the worst margin that each "
+            "touches. Its zone is larger here than on its own pixels."
             for run in sources
             if not is_aligned(PixelGrid(**run["grid"]), derivation.grid)
         ]

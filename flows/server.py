@@ -1,5 +1,6 @@
 """The Prefect server of a run: the user's if they have one, else a private one on loopback."""
 
+import logging
 import os
 import subprocess
 import sys
@@ -66,6 +67,8 @@ class Server:
         from prefect.logging.handlers import APILogWorker
         from prefect.settings import PREFECT_API_URL, temporary_settings
 
+        for worker in EventsWorker, APILogWorker:  # Prefect's settings do not reach these loggers
+            logging.getLogger(worker.__name__).setLevel(logging.ERROR)
         if self._process is None or PREFECT_API_URL.value():  # a profile can name one too
             require_answer(PREFECT_API_URL.value())
             yield

@@ -112,6 +112,7 @@ def test_bad_input_exits_with_2_and_one_message(first, tmp_path):
         (("run", tmp_path / "absent.toml"), "absent.toml"),
         (("run", write_study(tmp_path / "beyond.toml", beyond)), "N36W085"),
         (("runs", "list"), "no Quietzone store"),
+        (("runs", "list", "--store", typo), "is a file"),
         (("runs", "show", "hill", "--store", first["store"]), "Did you mean 'hills'"),
     ]:
         done = cli(*arguments, status=2, cwd=tmp_path)
