@@ -267,6 +267,15 @@ def test_fingerprints_follow_content_and_priority(tmp_path):
     assert inputs["N44E007.hgt"] != inputs["N44E007.hgt (2)"]
 
 
+def test_a_file_replaced_after_its_fingerprint_is_not_staged(tmp_path):
+    tile = write_hgt(tmp_path / "N44E006.hgt", 1)
+    plan = plan_terrain([tmp_path], "inland", box(6.2, 44.2, 6.8, 44.8))
+    plan.fingerprint()
+    write_hgt(tmp_path / "download", 2).replace(tile)
+    with pytest.raises(InputError, match=r"N44E006\.hgt changed while it was being read"):
+        plan.stage()
+
+
 def test_real_voids_round_bure(shared):
     srtm, coarse = shared / "terrain/srtm3", shared / "terrain/france_15s.tif"
     raw = np.fromfile(srtm / "N44E005.hgt", ">i2").reshape(1201, 1201)

@@ -18,7 +18,7 @@ from quietzone.formats.terrain.lattice import METRES_PER_DEGREE, Bounds, Lattice
 from quietzone.formats.terrain.missing import by_tile, missing_terrain
 from quietzone.formats.terrain.mosaic import Mosaic
 from quietzone.formats.terrain.shore import LandSea
-from quietzone.formats.terrain.source import SourceFile, sha256
+from quietzone.formats.terrain.source import SourceFile, sha256, stamp
 from quietzone.formats.terrain.stage import Stager, halo, on_threads
 from quietzone.kernels.grids import FAR_FROM_SEA, Ground, uniform
 from quietzone.study.cover import CATEGORIES, CLASSES
@@ -90,6 +90,7 @@ class TerrainPlan:
         self._cover = cover
         self._mask, self._inland, self.footprint = mask, inland, footprint
         self._hashes: dict[Path, str] = {}
+        self._stamps: dict[Path, object] = {}  # of each file, just before it was hashed
         files = [file for source in sources or [] for file in source]
         touching = [f for f in files if _enters(footprint, f.outline)] or [
             f for f in files if footprint.intersects(f.outline)
@@ -179,6 +180,7 @@ class TerrainPlan:
         if self._cover:
             cover, uncovered = stage_cover(*self._cover, self._lattice, self.footprint)
             warnings += uncovered
+        self._check_unchanged()
         report = {
             "voids_from_next_source": refilled,
             "voids_interpolated": interpolated,
@@ -246,7 +248,14 @@ class TerrainPlan:
 
     def _hash(self, paths: Iterable[Path]) -> None:
         if new := [path for path in dict.fromkeys(paths) if path not in self._hashes]:
+            self._stamps.update({path: stamp(path) for path in new})
             self._hashes.update(zip(new, on_threads(sha256, new), strict=True))
+
+    def _check_unchanged(self) -> None:
+        """Otherwise the new file's heights would be stored, and reused, under the old one's key."""
+        for path, before in self._stamps.items():
+            if stamp(path) != before:
+                raise InputError(f"{path} changed while it was being read. Run the command again.")
 
 
 def _check_footprint(footprint: shapely.Geometry) -> None:

@@ -63,6 +63,15 @@ class SourceFile(ABC):
         return Window(top, top + rows, left, left + cols)
 
 
+def stamp(path: Path) -> tuple[int, int, int] | None:
+    """What changes when a file is rewritten, replaced or removed."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
 def sha256(path: Path) -> str:
     try:
         with path.open("rb") as file:
