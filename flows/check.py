@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ from quietzone.study.footprint import MAX_LATITUDE_DEG
 from quietzone.study.model import Study, carrier_warnings
 from quietzone.study.text import shown
 from quietzone.tasks.fleet import Fleet
-from quietzone.tasks.geodesy import bearing_and_range
+from quietzone.tasks.geodesy import LonLat, bearing_and_range
 from quietzone.tasks.link import make_link, refractivity_of
 from quietzone.tasks.loss import point_losses
 from quietzone.tasks.models import range_warnings
@@ -45,6 +46,9 @@ def read_list(path: Path, ddmmss: bool, systems: Sequence[str]) -> StationList:
 def check_stations(study: Study, listed: StationList, transmitter: str | None = None) -> Results:
     """`transmitter` names the one of the study's that gives what a row leaves out."""
     study.require_no_simulation("A check of stations")
+    places = list(dict.fromkeys(place for site in study.sites for place in site.places))
+    if listed.spans_the_world:
+        listed = _within_reach(listed, places)
     if (pairs := len(listed.stations) * len(study.sites)) > MOST_PAIRS:
         raise InputError(
             f"stations × sites makes {pairs:,} pairs; the limit is {MOST_PAIRS:,}. "
@@ -53,7 +57,6 @@ def check_stations(study: Study, listed: StationList, transmitter: str | None = 
     fleet = Fleet(study, listed, transmitter)
     _refuse_out_of_reach(study, fleet)
     checks = [SiteCheck(site, fleet, study.propagation.time_percent) for site in study.sites]
-    places = list(dict.fromkeys(place for site in study.sites for place in site.places))
     terrain = StationGround(study, places, fleet.lon, fleet.lat)
     warnings = fleet.warnings + carrier_warnings(study)
     with ThreadPoolExecutor(core_count()) as pool:
@@ -75,6 +78,20 @@ def check_stations(study: Study, listed: StationList, transmitter: str | None = 
     if sums and fleet.faults:
         warnings.append("The power sums leave out the stations that could not be checked.")
     return Results(records, sums, list(dict.fromkeys(warnings)))
+
+
+def _within_reach(listed: StationList, places: list[LonLat]) -> StationList:
+    """Leave out the stations beyond the longest path from every site, unless that is all."""
+    lon, lat = np.array([(each.lon, each.lat) for each in listed.stations], float).reshape(-1, 2).T
+    far = np.all([bearing_and_range(place, lon, lat)[1] > MAX_PATH_KM for place in places], axis=0)
+    if far.all() or not far.any():
+        return listed
+    warning = (
+        f"{listed.path}: {far.sum():,} of its {len(far):,} entries lie over {MAX_PATH_KM:,} km "
+        "from every site, and are left out."
+    )
+    stations = list(compress(listed.stations, ~far))
+    return listed._replace(stations=stations, warnings=[*listed.warnings, warning])
 
 
 def _refuse_out_of_reach(study: Study, fleet: Fleet) -> None:

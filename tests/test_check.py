@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import shutil
 
 import numpy as np
 import pytest
@@ -192,7 +193,7 @@ def test_the_table_is_short_and_files_are_whole(tmp_path):
     assert collection["features"][61]["geometry"] is None
     assert collection["power_sums"][0]["site"] == "dish"
 
-    assert "an input" in cli("check", study, listed, "--out", listed, status=2).stderr
+    assert "one of the inputs" in cli("check", study, listed, "--out", listed, status=2).stderr
     assert listed.read_text().startswith(HEADER)
 
 
@@ -201,6 +202,21 @@ def test_the_register(shared, tmp_path):
     done = cli("check", study, shared / "samples/anfr-5w", "--system", "LTE 800", "--json")
     verdicts = {each["id"]: each["verdict"] for each in json.loads(done.stdout)}
     assert verdicts == {"0512700375": "pass", "02A0990273": "pass", "0180990320": "pass"}
+
+
+def test_the_register_s_overseas_stations_are_left_out(shared, tmp_path):
+    register = shutil.copytree(
+        shared / "samples/anfr-5w", tmp_path / "register", copy_function=shutil.copyfile
+    )
+    rows = [row.split(b";") for row in (register / "SUP_SUPPORT.txt").read_bytes().splitlines()]
+    for row in rows:
+        if row[1] == b"02A0990273":
+            row[3:11] = b"21;6;0;S;55;30;0;E".split(b";")
+    (register / "SUP_SUPPORT.txt").write_bytes(b"\n".join(map(b";".join, rows)))
+    study = write_study(tmp_path / "study.toml", free_space())
+    done = cli("check", study, register, "--system", "LTE 800", "--json")
+    assert {each["id"] for each in json.loads(done.stdout)} == {"0512700375", "0180990320"}
+    assert "1 of its 3 entries lie over 3,000 km" in done.stderr
 
 
 def test_a_site_s_climate_and_the_land_cover_count(tmp_path):

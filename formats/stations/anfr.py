@@ -63,7 +63,7 @@ def read_register(folder: Path, systems: Sequence[str] = ()) -> StationList:
         f"{folder}: the register has no power, tilt or frequency. "
         "Each emitter is given those of the study."
     )
-    return StationList(stations, [warning], emitters.path)
+    return StationList(stations, [warning], emitters.path, spans_the_world=True)
 
 
 def _file(folder: Path, stem: str) -> Path:

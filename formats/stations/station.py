@@ -28,3 +28,4 @@ class StationList(NamedTuple):
     stations: list[Station]
     warnings: list[str]
     path: Path  # the file whose lines they are
+    spans_the_world: bool = False  # so a station far from every site is no mistake
