@@ -20,6 +20,7 @@ from quietzone.flows.study_flow import as_task, plain_markdown, run_flow
 from quietzone.formats.site_list import read_study
 from quietzone.formats.wording import describe
 from quietzone.study.errors import InputError, QuietzoneError
+from quietzone.study.text import counted
 
 FLOW_NAME = "quietzone-nightly"
 
@@ -129,7 +130,7 @@ class Night:
             (
                 run.name,
                 run.id,
-                f"{run['tiles_computed']} tiles computed, {run['tiles_reused']} reused",
+                f"{counted(run['tiles_computed'], 'tile')} computed, {run['tiles_reused']} reused",
             )
             for run in self.finished
         ] + [(label, "FAILED", reason) for label, reason in self.failures.items()]

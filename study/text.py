@@ -88,6 +88,11 @@ def shown(value: object) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
+def counted(number: int, thing: str) -> str:
+    """Such as "1 run" or "5,000 runs"."""
+    return f"{number:,} {thing}{'s' * (number != 1)}"
+
+
 def _is_garbled(content: bytes, text: str) -> bool:
     """Whether a reading as Windows-1252 is unlike any western language."""
     if _UTF8_AS_1252.search(content):

@@ -14,6 +14,7 @@ from quietzone.formats.report.page import Picture, Section, Table
 from quietzone.formats.report.views import ENDLESS, STEPS_PER_UNIT
 from quietzone.formats.stations.results import Record, Results
 from quietzone.formats.wording import area, describe
+from quietzone.study.text import counted
 
 MOST_LISTED = 2000
 MOST_MARKED = 50_000
@@ -124,8 +125,9 @@ def scaling_findings(summary: dict[str, Any]) -> tuple[list[str], list[Table]]:
         ]
         return Table(title, list(rows[0]), cells, ">" * len(rows[0]))
 
-    sentence = "With {workers} workers the speed-up is {speed_up:.2f}, {efficiency:.0%} efficient."
-    return [sentence.format(**summary["measured"][-1])], [
+    most = summary["measured"][-1]
+    speed_up = f"{most['speed_up']:.2f}, {most['efficiency']:.0%} efficient"
+    return [f"With {counted(most['workers'], 'worker')} the speed-up is {speed_up}."], [
         table("Measured", summary["measured"]),
         table("Projected from the task times, not measured", summary["projection"]),
     ]

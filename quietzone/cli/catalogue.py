@@ -9,6 +9,7 @@ from typer import Argument, Option
 from quietzone.cli import options
 from quietzone.cli.output import print_json
 from quietzone.cli.summary import show_run
+from quietzone.study.text import counted
 
 if TYPE_CHECKING:
     from quietzone.catalog.runs import Run
@@ -104,7 +105,7 @@ def verify(
             more = f" and {len(keys) - 5} more" if len(keys) > 5 else ""
             print(f"{run_id}: missing or damaged: {', '.join(keys[:5])}{more}")
         verdict = f"{len(result.faults)} damaged" if result.faults else "all whole"
-        print(f"{result.runs:,} runs, {result.files:,} files: {verdict}")
+        print(f"{counted(result.runs, 'run')}, {counted(result.files, 'file')}: {verdict}")
     raise typer.Exit(1 if result.faults else 0)
 
 
@@ -130,5 +131,5 @@ def gc(
     for each in *result.runs, *result.keys:
         print(each)
     verb = "Would remove" if dry_run else "Removed"
-    counts = f"{len(result.runs)} runs and {len(result.keys)} other entries"
+    counts = f"{counted(len(result.runs), 'run')} and {counted(len(result.keys), 'other item')}"
     print(f"{verb} {counts}: {result.bytes / 1e6:,.1f} MB")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from quietzone.cli.output import print_json, printable, table, warn
 from quietzone.formats import timeline_text
 from quietzone.formats.wording import area, describe
+from quietzone.study.text import counted
 
 if TYPE_CHECKING:
     from quietzone.catalog.runs import Run
@@ -52,7 +53,7 @@ def _scaling_summary(summary: dict[str, Any]) -> str:
     return "\n\n".join(
         (
             table((*header, "Weak efficiency"), measured, ">>>>>"),
-            f"{summary['tasks']:,} tasks: median {times['median']:.3f} s, longest "
+            f"{counted(summary['tasks'], 'task')}: median {times['median']:.3f} s, longest "
             f"{times['longest']:.3f} s, one dispatched every {summary['dispatch_s'] * 1e3:.1f} ms",
             "Projection from these task times, not a measurement:",
             table((*header, "With serial stages (s)", "Limited by"), projected, ">>>>><"),
