@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so `--help` is instant."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -69,6 +71,9 @@ def _options(
 
 def main() -> None:
     """Exits with 2 on bad input, 3 on any other failure, and 130 when interrupted."""
+    # Otherwise a short command spends a fifth of its time collecting among imported classes.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     try:
         app(args=options.spread_terrain(sys.argv[1:]))
     except QuietzoneError as error:
