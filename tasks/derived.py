@@ -11,6 +11,7 @@ import numpy as np
 from quietzone.catalog import layout
 from quietzone.catalog.arrays import Array, Index, Variable
 from quietzone.study.pixels import PixelGrid, Tile
+from quietzone.tasks.cases import OUT_OF_RANGE
 from quietzone.tasks.layers import coded_layer, layer_variable
 from quietzone.tasks.regrid import least_on
 from quietzone.tasks.summary import area_km2, preview_stride
@@ -118,14 +119,14 @@ class Merge:
         return self.how == "strictest" and all("max_eirp_dbm" in s.layers for s in self.sources)
 
     def layers(self) -> dict[str, Variable]:
-        grid, axes = self.grid, axes_of(self)
+        grid, axes, sites = self.grid, axes_of(self), [*self.sites, OUT_OF_RANGE]
         names = ["margin_db", "excluded", *["max_eirp_dbm"] * self._has_eirp]
         counts = {"sites_studied": "sites whose studies cover the pixel"}
         if self.how == "union":
             counts["sites_excluding"] = "sites whose zones cover the pixel"
         return {
             **{name: layer_variable(grid, name, axes, ", over all sites") for name in names},
-            "ruling_site": coded_layer(grid, axes, "site with the least margin", self.sites, 0),
+            "ruling_site": coded_layer(grid, axes, "site with the least margin", sites, 0),
             **{k: layout.layer(grid, axes, "uint16", 0, long_name=v) for k, v in counts.items()},
         }
 
@@ -156,6 +157,7 @@ class Merge:
             np.fmin(least, margin_db, out=least)
             studied += known
             excluding += margin_db < 0
+        ruling[least == np.inf] = len(self.sites) + 1
         layers = {"margin_db": least, "excluded": least < 0, "ruling_site": ruling}
         if self._has_eirp:
             read = (s.read("max_eirp_dbm", transmitter, self.grid, tile) for s in self.sources)
