@@ -1,8 +1,12 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from quietzone.flows.server import QUIET_SETTINGS
 
 SHARED = Path(os.environ.get("QUIETZONE_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 
@@ -18,6 +22,23 @@ def shared():
     if not (SHARED / "reference").is_dir():
         pytest.skip(f"needs the reference data in {SHARED}")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def prefect_url(tmp_path_factory):
+    home = tmp_path_factory.mktemp("prefect")
+    command = sys.executable, "-m", "quietzone.flows.server_process", home
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(command, env=os.environ | QUIET_SETTINGS, **pipes) as server:
+        yield server.stdout.readline().decode().strip()
+
+
+@pytest.fixture(scope="module")
+def standing_prefect(prefect_url):
+    """One real server for a file's runs, which saves each the start of an embedded one."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PREFECT_API_URL", prefect_url)
+        yield
 
 
 @pytest.hookimpl(wrapper=True)

@@ -10,6 +10,8 @@ from studies import CAMERA, RADAR, at_points, cli, hills_study, write_study
 
 import quietzone
 
+pytestmark = pytest.mark.usefixtures("standing_prefect")
+
 MAST = {"name": "mast", "height_m": 30, "eirp": "-3 dBW/MHz"}
 
 
@@ -50,6 +52,18 @@ def test_strictest_keeps_each_transmitter(store):
     np.testing.assert_array_equal(merged.sites_studied, margins.count("run"))
     ruling = (margins.fillna(np.inf).argmin("run") + 1) * margins.notnull().any("run")
     np.testing.assert_array_equal(merged.ruling_site, ruling)
+
+
+def test_no_site_rules_beyond_its_range(tmp_path):
+    (tmp_path / "set").mkdir()
+    study = hills_study(tmp_path) | {"sites": [RADAR | {"range_km": 5}]}
+    write_study(tmp_path / "set/hills.toml", study)
+    night = cli("nightly", tmp_path / "set", "--store", tmp_path / "store", "--json")
+    merged = json.loads(night.stdout)["published"]["run_id"]
+    ruling = quietzone.open_run(merged, store=tmp_path / "store").ruling_site.load()
+    assert ruling.flag_meanings == "outside radar out_of_range"
+    three_and_seven_km_north = RADAR["lat"] + np.array([3, 7]) / 111
+    assert list(at_points(ruling, [RADAR["lon"]] * 2, three_and_seven_km_north)) == [1, 2]
 
 
 def test_union_counts_the_zones(store):

@@ -14,6 +14,8 @@ from studies import cli, hills_study, write_study
 import quietzone
 from quietzone.flows.scaling import project
 
+pytestmark = pytest.mark.usefixtures("standing_prefect")
+
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):

@@ -27,6 +27,8 @@ from quietzone.flows.sample import sample
 from quietzone.formats.exports.points import Point, read_points
 from quietzone.study.errors import InputError
 
+pytestmark = pytest.mark.usefixtures("standing_prefect")
+
 ODD = "=1+1 <b>../x"
 BEAM = {"pattern": "table", "gain_dbi": 35, "angle_deg": [0, 180], "attenuation_db": [0, 30]}
 ONE = ["site=radar", "time_percent=2"]

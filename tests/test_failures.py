@@ -14,6 +14,8 @@ from studies import cli, hills_study, write_study
 
 import quietzone
 
+pytestmark = pytest.mark.usefixtures("standing_prefect")
+
 TILES = 48
 
 
@@ -49,7 +51,10 @@ def test_a_killed_worker_is_replaced(study, undisturbed, tmp_path):
     assert_whole(tmp_path, undisturbed)
 
 
-def test_a_run_killed_at_every_stage_and_interrupted_resumes(study, undisturbed, tmp_path):
+def test_a_run_killed_at_every_stage_and_interrupted_resumes(
+    study, undisturbed, tmp_path, monkeypatch
+):
+    monkeypatch.delenv("PREFECT_API_URL")  # the embedded server must not be left behind either
     command = "run", study, "--store", tmp_path, "--workers", 1
     moments = [
         (signal.SIGKILL, lambda: any(tmp_path.glob("terrain/*"))),
@@ -147,8 +152,9 @@ def small_disk(tmp_path):
 
 
 def test_a_full_disk_is_named_and_spares_the_previous_layer(
-    study, undisturbed, small_disk, tmp_path
+    study, undisturbed, small_disk, tmp_path, monkeypatch
 ):
+    monkeypatch.delenv("PREFECT_API_URL")
     store = small_disk / "store"
     before = write_study(tmp_path / "before.toml", hills_study(Path(study).parent))
     cli("run", before, "--store", store)

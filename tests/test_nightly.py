@@ -18,6 +18,8 @@ import quietzone
 from quietzone.catalog.leases import RUN_LIFE_S, protected
 from quietzone.catalog.store import Store
 
+pytestmark = pytest.mark.usefixtures("standing_prefect")
+
 WEST = RADAR | {"name": "west", "lon": -84.38}
 EAST = RADAR | {"name": "east", "lon": -84.11, "lat": 36.6}
 PIXEL_KM2 = 30.826e-3 * 24.858e-3  # one arc-second each way at 36.6°
@@ -83,7 +85,7 @@ def opened(result, folder):
 def test_the_national_layer_holds_every_site(nights):
     folder, first = nights[:2]
     merged = opened(first["published"], folder).load()
-    assert merged.ruling_site.flag_meanings == "outside east west"
+    assert merged.ruling_site.flag_meanings == "outside east west out_of_range"
     for number, run in enumerate(first["runs"], 1):
         own = opened(run, folder).load()
         part = merged.sel(x=own.x, y=own.y)

@@ -16,6 +16,8 @@ from quietzone.formats.site_list import read_study
 from quietzone.study.errors import InputError
 from quietzone.study.presets import BUILT_IN
 
+pytestmark = pytest.mark.usefixtures("standing_prefect")
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 

@@ -24,6 +24,8 @@ from quietzone.formats.report.frame import Frame
 from quietzone.formats.report.page import html
 from quietzone.study.pixels import PixelGrid
 
+pytestmark = pytest.mark.usefixtures("standing_prefect")
+
 NAME = "<b>../x</b> {{ 7*7 }}"
 SITE = "</script><b>dish</b><!--"
 MAST = {"name": '"><b>  mast', "height_m": 30, "eirp": "-3 dBW/MHz"}

@@ -17,6 +17,8 @@ from quietzone.formats.site_list import read_study
 from quietzone.study.errors import InputError
 from quietzone.tasks.snapshot import OUTCOMES, batch_count, count_failures
 
+pytestmark = pytest.mark.usefixtures("standing_prefect")
+
 ROOT = Path(__file__).parents[1]
 ONE_KM_DB = 20 * math.log10(4 * math.pi * 2700 / 0.299792458)
 PLACE = {"name": "a", "lon": 3, "lat": 46, "height_m": 10}

@@ -16,6 +16,8 @@ from studies import cli, hills_study, write_study
 
 import quietzone
 
+pytestmark = pytest.mark.usefixtures("standing_prefect")
+
 
 @pytest.fixture
 def store(tmp_path):

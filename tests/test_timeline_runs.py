@@ -21,6 +21,8 @@ from quietzone.flows.timeline.plan import TimelinePlan
 from quietzone.formats.site_list import read_study
 from quietzone.study.errors import InputError
 
+pytestmark = pytest.mark.usefixtures("standing_prefect")
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
