@@ -12,6 +12,7 @@ from matplotlib import cbook
 QUIETZONE = str(Path(sys.executable).with_name("quietzone"))
 RADAR = {"name": "radar", "lon": -84.2308, "lat": 36.585, "height_m": 30, "limit": "-160 dBW/MHz"}
 CAMERA = {"name": "camera", "height_m": 1.5, "eirp": "0 dBW/MHz"}
+ALONE = "--workers", 1  # each worker takes seconds to start
 HILLS_BOUNDS = [-84.41, 36.45, -84.08, 36.73]
 
 

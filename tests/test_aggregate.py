@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from pyproj import Transformer
-from studies import CAMERA, RADAR, at_points, cli, hills_study, write_study
+from studies import ALONE, CAMERA, RADAR, at_points, cli, hills_study, write_study
 
 import quietzone
 
@@ -30,7 +30,7 @@ def store(tmp_path_factory):
         study = hills_study(folder) | {"name": name, "area": area, "layers": ["max_eirp_dbm"]}
         study |= {"sites": [RADAR if name == "a" else dish], "transmitters": [CAMERA, MAST]}
         write_study(folder / "set" / f"{name}.toml", study)
-    cli("nightly", folder / "set", "--store", folder / "store")
+    cli("nightly", folder / "set", "--store", folder / "store", *ALONE)
     return folder / "store"
 
 
@@ -58,7 +58,7 @@ def test_no_site_rules_beyond_its_range(tmp_path):
     (tmp_path / "set").mkdir()
     study = hills_study(tmp_path) | {"sites": [RADAR | {"range_km": 5}]}
     write_study(tmp_path / "set/hills.toml", study)
-    night = cli("nightly", tmp_path / "set", "--store", tmp_path / "store", "--json")
+    night = cli("nightly", tmp_path / "set", "--store", tmp_path / "store", *ALONE, "--json")
     merged = json.loads(night.stdout)["published"]["run_id"]
     ruling = quietzone.open_run(merged, store=tmp_path / "store").ruling_site.load()
     assert ruling.flag_meanings == "outside radar out_of_range"

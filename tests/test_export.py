@@ -18,7 +18,7 @@ import xarray as xr
 from pyproj import Transformer
 from rasterio.features import rasterize
 from rasterio.transform import rowcol
-from studies import CAMERA, RADAR, at_points, cli, hills_study, write_study
+from studies import ALONE, CAMERA, RADAR, at_points, cli, hills_study, write_study
 
 from quietzone.catalog.runs import find_run
 from quietzone.catalog.store import Store, StoreError
@@ -51,13 +51,13 @@ def store(tmp_path_factory):
     """A map, and two nights of a projected map whose area has moved."""
     folder = tmp_path_factory.mktemp("export")
     store = folder / "quietzone-store"
-    cli("run", write_study(folder / "hills.toml", two_discs(folder)), "--store", store)
+    cli("run", write_study(folder / "hills.toml", two_discs(folder)), "--store", store, *ALONE)
     (folder / "set").mkdir()
     for radius_km, eirp in (9, "0 dBW/MHz"), (7, "8 dBW/MHz"):
         study = hills_study(folder) | {"name": "utm", "transmitters": [CAMERA | {"eirp": eirp}]}
         study["area"] = {"radius_km": radius_km, "resolution": "100 m", "crs": UTM}
         write_study(folder / "set/utm.toml", study)
-        cli("nightly", folder / "set", "--store", store)
+        cli("nightly", folder / "set", "--store", store, *ALONE)
     return store
 
 
@@ -278,7 +278,7 @@ def test_a_run_with_no_map_is_exported_as_netcdf_only(tmp_path):
         "transmitters": [CAMERA | {"channels": 2, "activity": 0.3, "call_minutes": [1, 60]}],
         "monte_carlo": {"kind": "timeline", "periods": 1000, "period_s": 2000, "seed": 1},
     }
-    cli("run", write_study(tmp_path / "calls.toml", study), "--store", tmp_path / "store")
+    cli("run", write_study(tmp_path / "calls.toml", study), "--store", tmp_path / "store", *ALONE)
     run = find_run(Store.at(tmp_path / "store"), "calls")
     export(run, tmp_path / "a.nc", Request())
     with xr.open_dataset(tmp_path / "a.nc") as found:

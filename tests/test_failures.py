@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 from services import all_ended, family, running, wait_for
-from studies import cli, hills_study, write_study
+from studies import ALONE, cli, hills_study, write_study
 
 import quietzone
 
@@ -102,7 +102,7 @@ def test_runs_of_the_same_and_of_another_study_share_a_store(study, undisturbed,
 @pytest.fixture(scope="module")
 def finished(study, tmp_path_factory):
     store = tmp_path_factory.mktemp("finished")
-    cli("run", study, "--store", store)
+    cli("run", study, "--store", store, *ALONE)
     return store
 
 
@@ -133,7 +133,10 @@ def test_damage_is_found_never_reads_as_allowed_and_is_mended(
     with pytest.raises(RuntimeError):
         plain.margin_db.load()
 
-    assert json.loads(cli("run", study, "--store", store, "--json").stdout)["tiles_computed"] == 3
+    assert (
+        json.loads(cli("run", study, "--store", store, *ALONE, "--json").stdout)["tiles_computed"]
+        == 3
+    )
     assert_whole(store, undisturbed)
 
 
@@ -157,7 +160,7 @@ def test_a_full_disk_is_named_and_spares_the_previous_layer(
     monkeypatch.delenv("PREFECT_API_URL")
     store = small_disk / "store"
     before = write_study(tmp_path / "before.toml", hills_study(Path(study).parent))
-    cli("run", before, "--store", store)
+    cli("run", before, "--store", store, *ALONE)
     (small_disk / "filler").write_bytes(bytes(shutil.disk_usage(small_disk).free - 4_000_000))
     with running("quietzone", "run", study, "--store", store, quiet=False) as run:
         wait_for(lambda: len(chunks(store)) > 1)
@@ -169,5 +172,8 @@ def test_a_full_disk_is_named_and_spares_the_previous_layer(
 
     (small_disk / "filler").unlink()
     kept = len(chunks(store)) - 1
-    assert json.loads(cli("run", study, "--store", store, "--json").stdout)["tiles_reused"] == kept
+    assert (
+        json.loads(cli("run", study, "--store", store, *ALONE, "--json").stdout)["tiles_reused"]
+        == kept
+    )
     assert_whole(store, undisturbed)

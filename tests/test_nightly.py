@@ -12,7 +12,7 @@ import pystac
 import pytest
 import xarray as xr
 from services import free_port, running, wait_for
-from studies import CAMERA, RADAR, cli, hills, hills_study, write_raster, write_study
+from studies import ALONE, CAMERA, RADAR, cli, hills, hills_study, write_raster, write_study
 
 import quietzone
 from quietzone.catalog.leases import RUN_LIFE_S, protected
@@ -43,15 +43,8 @@ def write_tiles(folder, east_heights):
 
 
 def night(folder, *options, status=0):
-    done = cli(
-        "nightly",
-        folder / "studies",
-        "--store",
-        folder / "store",
-        "--json",
-        *options,
-        status=status,
-    )
+    places = folder / "studies", "--store", folder / "store"
+    done = cli("nightly", *places, "--json", *ALONE, *options, status=status)
     assert "Traceback" not in done.stderr
     return json.loads(done.stdout)
 

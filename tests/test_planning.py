@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from jsonschema import Draft202012Validator
-from studies import CAMERA, RADAR, cli, hills_study, write_study
+from studies import ALONE, CAMERA, RADAR, cli, hills_study, write_study
 
 from quietzone.catalog.store import Store
 from quietzone.flows.forecast import forecast
@@ -155,7 +155,7 @@ def test_plan_tells_what_a_change_would_reuse(tmp_path):
     study = hills_study(tmp_path, "2 arcsec")
     first = plan(study, tmp_path)
     assert (first["pixels"], first["tiles"], first["tiles_cached"]) == (595 * 505, 2, 0)
-    cli("run", write_study(tmp_path / "s.toml", study), "--store", tmp_path / "store")
+    cli("run", write_study(tmp_path / "s.toml", study), "--store", tmp_path / "store", *ALONE)
     used_mb = Store.at(tmp_path / "store").size("") / 1e6
     assert used_mb / 2 < first["store_mb"] < used_mb * 2
     study["transmitters"].append(CAMERA | {"name": "mast", "height_m": 30})

@@ -12,7 +12,7 @@ from pyproj import Geod, Transformer
 from selenium.webdriver import ActionChains
 from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 from selenium.webdriver.support.ui import Select
-from studies import CAMERA, RADAR, cli, hills, hills_study, write_raster, write_study
+from studies import ALONE, CAMERA, RADAR, cli, hills, hills_study, write_raster, write_study
 
 import quietzone
 from quietzone.catalog.runs import find_run
@@ -73,7 +73,7 @@ def store(tmp_path_factory):
     (folder / "set").mkdir()
     for number, study in enumerate(studies(folder)):
         write_study(folder / "set" / f"{number}.toml", study)
-    cli("nightly", folder / "set", "--store", folder / "store")
+    cli("nightly", folder / "set", "--store", folder / "store", *ALONE)
     return folder / "store"
 
 
