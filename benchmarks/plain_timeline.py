@@ -101,12 +101,19 @@ def _lot(traffic, starts, view, rules, cumulative, step_s, random):
     return np.transpose(powers)
 
 
-def plain_powers(work, periods, step_s, seed=0):
-    """Mean power over the limit, as (period, site). `step_s` is None for a fixed terminal."""
+def plain_simulation(work):
+    """Prepares the tables, with their pixels line by line, and returns the function to time."""
     ((traffic, recipe),), (starts, views) = work.terminals, work.tables()
+    table = views[recipe].table.take(np.argsort(recipe.stored_order()), axis=1)
+    view = views[recipe]._replace(table=table)
     cumulative = np.cumsum(work.starts.weights.read((0, 0)), dtype=float)
     cumulative /= cumulative[-1]
-    lots, random = [], np.random.default_rng(seed)
-    while sum(map(len, lots)) < periods:
-        lots.append(_lot(traffic, starts, views[recipe], work.rules, cumulative, step_s, random))
-    return np.concatenate(lots)
+
+    def powers(periods, step_s, seed=0):
+        """Mean power over the limit, as (period, site). `step_s` is None for a fixed terminal."""
+        lots, random = [], np.random.default_rng(seed)
+        while sum(map(len, lots)) < periods:
+            lots.append(_lot(traffic, starts, view, work.rules, cumulative, step_s, random))
+        return np.concatenate(lots)
+
+    return powers

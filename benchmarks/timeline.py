@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 from measure import QUIETZONE, measure
-from plain_timeline import plain_powers
+from plain_timeline import plain_simulation
 
 from quietzone.catalog.store import Store
 from quietzone.flows.timeline.plan import TimelinePlan
@@ -23,9 +23,9 @@ def _text(kind, *keys):
 
 
 def _us_a_period(simulate):
-    """The least processor time of three tries. `simulate` returns its number of periods."""
+    """The least processor time of seven tries. `simulate` returns its number of periods."""
     times = []
-    for attempt in range(3):
+    for attempt in range(7):
         start = time.process_time()
         periods = simulate(attempt)
         times.append((time.process_time() - start) / periods * 1e6)
@@ -45,10 +45,10 @@ def against_numpy(kind, store, terrain):
         return _us_a_period(lambda n: work.run(range(100 * n, 100 * n + 100)).size and 100 * BLOCK)
 
     def plain(periods, step_s):
-        return _us_a_period(lambda seed: len(plain_powers(work, periods, step_s, seed)))
+        return _us_a_period(lambda seed: len(plain_powers(periods, step_s, seed)))
 
     work, name = work_of(), f"Type {kind.upper()} on one core"
-    own_us = ours(work)
+    own_us, plain_powers = ours(work), plain_simulation(work)
     yield name, f"{own_us:.0f} µs a period"
     moves = work.terminals[0][0].speed_km_s[1]
     for step_s, periods in ((10, 200), (60, 1000)) if moves else ((None, 20_000),):

@@ -12,7 +12,7 @@ import numpy as np
 from quietzone.kernels.jit import inline, kernel
 from quietzone.kernels.lanes import Real, bits, floor, like, minimum, where
 from quietzone.kernels.maths import clip, exp
-from quietzone.kernels.memory import row, set_row
+from quietzone.kernels.memory import index, prefetch, row, set_row
 from quietzone.kernels.timeline import calls, field
 from quietzone.kernels.timeline.calls import Call, Span, Starts, Traffic
 from quietzone.kernels.timeline.draws import branch, uniform, within
@@ -167,6 +167,42 @@ def _receive(
             _add(rules, sums, periods[1], site, channel, clear_km, rung)
 
 
+@inline
+def _add_call(
+    traffic: Traffic,
+    view: Field,
+    rules: Rules,
+    sums: Sums,
+    call: Call,
+    end_s: float,
+    channel: int,
+    block: int,
+) -> None:
+    period_s = rules.period_s
+    last = min(int(end_s / period_s), rules.periods - 1)
+    for period in range(int(max(call.start_s, 0.0) / period_s), last + 1):
+        part = max(call.start_s, period * period_s), min(end_s, (period + 1) * period_s)
+        if part[1] > part[0]:
+            place = period, block * rules.periods + period
+            _receive(traffic, view, rules, sums, call, channel, place, part)
+
+
+@inline
+def _foresee(view: Field, sums: Sums, call: Call, end_s: float) -> None:
+    """Start to fetch a call's losses from memory, which takes about as long as adding one up."""
+    width, scale, spare = sums.midpoints.size, view.pixels_a_degree, len(sums.work) - 1
+    after_s = row(sums.midpoints, 0) * ((end_s - call.start_s) / width)
+    east = after_s * (call.lon_a_second * scale) + (call.lon - view.sites[0, 0]) * scale
+    south = (view.sites[0, 1] - call.lat) * scale - after_s * (call.lat_a_second * scale)
+    set_row(sums.work, spare, field.outer_pixel(view, 0, east, south))
+    for i in range(spare * width, (spare + 1) * width, 2):
+        pixel = np.uint32(sums.flat_work[index(i)])
+        for site in range(len(view.sites)):
+            number = view.rows[site, 0] + field.FIRST_LEVEL + call.level
+            prefetch(view.table, number, pixel)
+            prefetch(view.table, number + (call.weight > 0), pixel)
+
+
 @kernel
 def simulate(
     traffic: Traffic,
@@ -178,30 +214,29 @@ def simulate(
     blocks: int,
 ) -> None:
     """Add one transmitter's calls to the sums. A stream is named by block, channel and call."""
-    period_s, block_s = rules.period_s, rules.periods * rules.period_s
-    is_steered = False
+    block_s, is_steered = rules.periods * rules.period_s, False
     for site in range(len(view.sites)):
         is_steered |= view.rows[site, 1] > 0
     for block in range(blocks):
         root = branch(branch(np.uint64(0), rules.seed), first_block + block)
         if is_steered:
             _point_telescopes(rules, branch(root, 0), sums.aims)
+        # Each call is added up only once the next has been drawn and foreseen.
+        call = calls.draw_call(traffic, starts, view.log_percents, root, (0.0, 0.0))
+        until_s, on = 0.0, 0
         for channel in range(len(traffic.levels)):
             line, number = branch(branch(root, 1 + traffic.number), channel), 0
             stream = branch(line, number)
             start_s, end_s = calls.call_under_way(traffic, stream)
             while start_s < block_s:
                 if end_s > 0:
-                    call = calls.draw_call(
-                        traffic, starts, view.log_percents, stream, (start_s, end_s)
-                    )
-                    last = min(int(end_s / period_s), rules.periods - 1)
-                    for period in range(int(max(start_s, 0.0) / period_s), last + 1):
-                        part = max(start_s, period * period_s), min(end_s, (period + 1) * period_s)
-                        if part[1] > part[0]:
-                            place = period, block * rules.periods + period
-                            _receive(traffic, view, rules, sums, call, channel, place, part)
+                    time_s = start_s, end_s
+                    coming = calls.draw_call(traffic, starts, view.log_percents, stream, time_s)
+                    _foresee(view, sums, coming, end_s)
+                    _add_call(traffic, view, rules, sums, call, until_s, on, block)
+                    call, until_s, on = coming, end_s, channel
                 number += 1
                 stream = branch(line, number)
                 start_s = end_s + calls.gap_s(traffic, stream)
                 end_s = start_s + calls.length_s(traffic, stream)
+        _add_call(traffic, view, rules, sums, call, until_s, on, block)

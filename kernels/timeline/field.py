@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quietzone.kernels.jit import inline
-from quietzone.kernels.lanes import Real, absolute, bits, floor, like, maximum, sqrt, where
+from quietzone.kernels.lanes import Real, absolute, bits, floor, like, maximum, minimum, sqrt, where
 from quietzone.kernels.maths import clip
 from quietzone.kernels.memory import pick
 
@@ -17,6 +17,7 @@ REFINEMENT = 5  # odd, so that the pixels of one grid fill those of the next exa
 HALF_WINDOW = 160
 WINDOW = 2 * HALF_WINDOW + 1
 PATTERN_STEPS = 4095
+BAND = 4
 
 # A site's rows of the table, which go on with two directions of three rows each if they are needed.
 DISTANCE_KM, RADIUS_RUNG, ZONE_LOSS_DB, FIRST_LEVEL = range(4)
@@ -26,7 +27,7 @@ class Field(NamedTuple):
     """One kind of terminal as each site sees it. Levels and patterns are natural logarithms.
 
     A column of the table is a pixel: those of the outer grid, then those of each finer window
-    round the row's own site.
+    round the row's own site. Each grid is in `stored_order`.
     """
 
     table: np.ndarray
@@ -45,12 +46,32 @@ def pattern_angles_deg() -> np.ndarray:
     return np.degrees(2 * np.arcsin(np.linspace(0, 1, PATTERN_STEPS + 1) ** 2))
 
 
+def stored_order(height: int, width: int) -> np.ndarray:
+    """A grid's pixels, band by band of a few lines and then column by column.
+
+    A cache line so holds a square, and a track in any direction crosses few of them.
+    """
+    plain = np.arange(height * width).reshape(height, width)
+    return np.concatenate([plain[top : top + BAND].T.ravel() for top in range(0, height, BAND)])
+
+
+@inline
+def _stored_at(line: Real, column: Real, height: int, width: int) -> Real:
+    top = floor(line * (1 / BAND)) * BAND
+    return top * width + column * minimum(height - top, BAND) + (line - top)
+
+
+@inline
+def outer_pixel(field: Field, site: int, east: Real, south: Real) -> Real:
+    column = clip(floor(east + field.centres[site, 0, 0]), 0.0, field.width - 1.0)
+    line = clip(floor(south + field.centres[site, 0, 1]), 0.0, field.height - 1.0)
+    return _stored_at(line, column, field.height, field.width)
+
+
 @inline
 def locate(field: Field, site: int, east: Real, south: Real) -> Real:
-    """The pixel at an offset from the site, which is counted in outer pixels."""
-    centres = field.centres
-    column = clip(floor(east + centres[site, 0, 0]), 0.0, field.width - 1.0)
-    pixel = clip(floor(south + centres[site, 0, 1]), 0.0, field.height - 1.0) * field.width + column
+    """The finest pixel at an offset from the site, which is counted in outer pixels."""
+    centres, pixel = field.centres, outer_pixel(field, site, east, south)
     away, first, scale = maximum(absolute(east), absolute(south)), field.width * field.height, 1.0
     for grid in range(1, centres.shape[1]):
         scale *= REFINEMENT
@@ -59,7 +80,7 @@ def locate(field: Field, site: int, east: Real, south: Real) -> Real:
             break
         column = floor(east * scale + centres[site, grid, 0])
         line = floor(south * scale + centres[site, grid, 1])
-        pixel = where(near, line * WINDOW + column + first, pixel)
+        pixel = where(near, _stored_at(line, column, WINDOW, WINDOW) + first, pixel)
         first += WINDOW * WINDOW
     return pixel
 

@@ -105,7 +105,8 @@ def zone_losses(work: Pass) -> np.ndarray:
     """What draws each site's terrain-shaped zone, over the area; the least of any terminal's."""
     found = []
     for recipe, view in work.tables()[1].items():
-        outer = view.table[view.rows[:, 0] + ZONE_LOSS_DB, : view.width * view.height]
+        columns = np.argsort(recipe.stored_order())[: view.width * view.height]
+        outer = view.table[view.rows[:, :1] + ZONE_LOSS_DB, columns]
         place = nearest_pixels(recipe.grid, work.starts.grid)
         found.append(outer.reshape(-1, view.height, view.width)[:, *place])
     return np.min(found, axis=0)

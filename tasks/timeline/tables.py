@@ -106,6 +106,14 @@ class FieldRecipe:
         directions = bool(steering_deg(victim.site)) + bool(self.transmitter.satellite_lon)
         return layout.FIRST_LEVEL + len(self.percents) + 3 * directions
 
+    def stored_order(self) -> np.ndarray:
+        """For each column of the table, its pixel as counted line by line and grid by grid."""
+        outer = layout.stored_order(self.grid.height, self.grid.width)
+        window = layout.stored_order(WINDOW, WINDOW)
+        return np.concatenate(
+            [outer, *(window + first for first in range(len(outer), self.pixels, len(window)))]
+        )
+
     def build(self) -> Field:
         counts = [self.row_count(victim) for victim in self.victims]
         table = np.empty((sum(counts), self.pixels), np.float32)
@@ -116,6 +124,9 @@ class FieldRecipe:
             centres.append([_column_and_row(grid, place) for grid in grids])
             steered = first + layout.FIRST_LEVEL + len(self.percents) if steering_deg(place) else 0
             rows.append((first, steered, end - 3 if self.transmitter.satellite_lon else 0))
+        order = self.stored_order()
+        for values in table:
+            values[:] = values[order]
         return Field(
             table,
             np.array(rows),
