@@ -3,7 +3,6 @@
 import logging
 import os
 import pickle
-import queue
 import tempfile
 import time
 import warnings
@@ -24,6 +23,7 @@ _NOISY_LOGGERS = "distributed", "distributed.client", "tornado", "tornado.applic
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.tick.interval": "500ms",
     # Dask has malloc hand memory back at once; each tile would then fault it all in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
@@ -155,17 +155,16 @@ class Cluster:
         """Raises ConnectionError if the scheduler is lost."""
         from distributed import KilledWorker
 
-        done: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        for future in futures:
-            future.add_done_callback(done.put)
-        waiting, staffed_at = len(futures), time.monotonic()
+        waiting = dict(futures)
+        started_at = staffed_at = heard_at = time.monotonic()
         while waiting:
-            try:
-                batch = [done.get(timeout=_TICK_S)]
-            except queue.Empty:
-                staffed_at = self._watch(staffed_at)
+            # Fetching results one by one would take processor time from local workers. The pause
+            # is short near either end, so it does not lengthen the stage.
+            time.sleep(0.01 + min((time.monotonic() - started_at) / 20, len(waiting) / 500, 0.5))
+            if not (batch := [future for future in waiting if future.done()]):
+                if time.monotonic() - heard_at > _TICK_S:
+                    staffed_at, heard_at = self._watch(staffed_at), time.monotonic()
                 continue
-            batch += [done.get() for _ in range(done.qsize())]
             if any(future.cancelled() for future in batch):
                 raise ConnectionError
             try:
@@ -178,8 +177,8 @@ class Cluster:
                 if any(future.status == "error" for future in batch):
                     raise
                 raise ConnectionError from None
-            waiting, staffed_at = waiting - len(batch), time.monotonic()
-            yield from zip(map(futures.__getitem__, batch), results, strict=True)
+            staffed_at = heard_at = time.monotonic()
+            yield from zip(map(waiting.pop, batch), results, strict=True)
 
     def _watch(self, staffed_at: float) -> float:
         """Nothing has finished for a while: see that something still can."""

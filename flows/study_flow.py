@@ -12,7 +12,7 @@ from quietzone.catalog.runs import Run
 from quietzone.flows.job import Job, working_on
 from quietzone.flows.progress import Progress
 
-REPORT_EVERY_S = 2
+REPORT_EVERY_S = 5
 
 
 class _Reporter:
