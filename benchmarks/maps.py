@@ -30,7 +30,7 @@ def study(terrain, site=NANCAY, radius_km=None, **propagation):
     }
 
 
-def our_map(content, repeats=7):
+def our_map(content, repeats=15):
     return script("our_map.py", json.dumps(content), repeats).json
 
 
@@ -80,8 +80,13 @@ def _national_run(bench, workers):
 
 
 def national(bench):
-    alone = _national_run(bench, 1)[0].json["seconds"]["losses"]
-    run, store = _national_run(bench, THREADS)
+    runs, gains = [], []
+    for _ in range(3):  # in turns, since a virtual machine's speed drifts
+        alone = _national_run(bench, 1)[0]
+        run, store = _national_run(bench, THREADS)
+        runs.append(run)
+        gains.append(alone.json["seconds"]["losses"] / run.json["seconds"]["losses"])
+    run = sorted(runs)[1]
     stages = run.json["seconds"]
     share = f": {run.seconds / bench.pycraf_s:.2f} of pycraf's 1° map" if bench.pycraf_s else ""
     yield "`quietzone run`, all of France, whole process", f"{run.seconds:.1f} s{share}"
@@ -91,7 +96,8 @@ def national(bench):
         f"{run.peak_gb:.1f} GB resident; {run.shared_once_gb:.1f} GB counting shared pages once"
     )
     yield "Its peak memory, all processes", memory
-    yield "Two workers against one, losses stage", f"{alone / stages['losses']:.2f}× the speed"
+    gain = "{1:.2f}× the speed ({0:.2f} to {2:.2f})".format(*sorted(gains))
+    yield "Two workers against one, losses stage", gain
     pixels, errors = _against_exact(bench, store)
     yield (
         "Its losses stage, a pixel and core",
