@@ -11,7 +11,7 @@ RUNS = 5000
 def scaling_and_listing(bench):
     store = bench.scratch / "catalogue"
     options = "--terrain", bench.terrain, "--store", store, "--workers", f"1,{THREADS}", "--json"
-    result = measure(QUIETZONE, "scale", bench.national, *options).json
+    result = measure(QUIETZONE, "scale", bench.national, *options, memory=False).json
     summary, last = result["summary"], result["summary"]["measured"][-1]
     times = "median {median:.2f} s, longest {longest:.2f} s".format(**summary["task_s"])
     yield "`quietzone scale`, France: tasks", f"{summary['tasks']}, {times}"

@@ -31,13 +31,14 @@ def study(terrain, site=NANCAY, radius_km=None, **propagation):
 
 
 def our_map(content, repeats=15):
-    return script("our_map.py", json.dumps(content), repeats).json
+    return script("our_map.py", json.dumps(content), repeats, memory=False).json
 
 
 def one_degree(bench):
-    peer = script("pycraf_map.py", bench.terrain, *NANCAY[:2], THREADS)
-    bench.pycraf_s = pycraf_s = float(peer.stdout.split()[-1])
-    yield "pycraf, 1° map", f"{pycraf_s:.1f} s, {peer.peak_gb:.1f} GB"
+    peer = script("pycraf_map.py", bench.terrain, *NANCAY[:2], THREADS, memory=False)
+    figures = json.loads(peer.stdout.splitlines()[-1])  # pycraf prints too
+    bench.pycraf_s = pycraf_s = figures["seconds"]
+    yield "pycraf, 1° map", f"{pycraf_s:.1f} s, {figures['peak_gb']:.1f} GB"
     bench.bars["pycraf, 1° map (1.44 M pixels)"] = pycraf_s
 
     shutil.rmtree(bench.cache, ignore_errors=True)
@@ -71,12 +72,12 @@ def radius(bench):
     )
 
 
-def _national_run(bench, workers):
+def _national_run(bench, workers, memory=False):
     store = bench.scratch / "store"
     for folder in store, bench.cache / "terrain":
         shutil.rmtree(folder, ignore_errors=True)
     options = "--terrain", bench.terrain, "--store", store, "--workers", workers, "--json"
-    return measure(QUIETZONE, "run", bench.national, *options), store
+    return measure(QUIETZONE, "run", bench.national, *options, memory=memory), store
 
 
 def national(bench):
@@ -92,9 +93,8 @@ def national(bench):
     yield "`quietzone run`, all of France, whole process", f"{run.seconds:.1f} s{share}"
     bench.bars["Quietzone, France (93 M pixels), whole run"] = run.seconds
     yield "Its stages", ", ".join(f"{name} {seconds:.1f} s" for name, seconds in stages.items())
-    memory = (
-        f"{run.peak_gb:.1f} GB resident; {run.shared_once_gb:.1f} GB counting shared pages once"
-    )
+    _, resident_gb, once_gb, _ = _national_run(bench, THREADS, memory=True)[0]
+    memory = f"{resident_gb:.1f} GB resident; {once_gb:.1f} GB counting shared pages once"
     yield "Its peak memory, all processes", memory
     gain = "{1:.2f}× the speed ({0:.2f} to {2:.2f})".format(*sorted(gains))
     yield "Two workers against one, losses stage", gain

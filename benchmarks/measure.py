@@ -34,12 +34,13 @@ def pin_cores() -> None:
     os.environ["OMP_NUM_THREADS"] = str(THREADS)
 
 
-def measure(*command, statuses=(0,), **environment) -> Measured:
+def measure(*command, statuses=(0,), memory=True, **environment) -> Measured:
+    """Watching the memory takes a few per cent of a core, so fine timings go without."""
     environment = os.environ | {name: str(value) for name, value in environment.items()}
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
         start, peak, fair, looks = time.perf_counter(), 0, 0, 0
         process = psutil.Popen(list(map(str, command)), stdout=out, stderr=errors, env=environment)
-        while process.poll() is None:
+        while memory and process.poll() is None:
             with suppress(psutil.Error):
                 family = process, *process.children(recursive=True)
                 peak = max(peak, sum(each.memory_info().rss for each in family))
@@ -47,13 +48,14 @@ def measure(*command, statuses=(0,), **environment) -> Measured:
                     fair = max(fair, sum(each.memory_full_info().pss for each in family))
             with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
                 process.wait(0.2 if time.perf_counter() - start > 3 else 0.02)
+        status = process.wait()
         seconds = time.perf_counter() - start
         out.seek(0)
         errors.seek(0)
-        if process.wait() not in statuses:
+        if status not in statuses:
             sys.exit(f"{' '.join(map(str, command))} failed:\n{errors.read()}")
         return Measured(seconds, peak / 1e9, fair / 1e9, out.read())
 
 
-def script(name: str, *arguments, **environment) -> Measured:
-    return measure(sys.executable, Path(__file__).with_name(name), *arguments, **environment)
+def script(name: str, *arguments, **options) -> Measured:
+    return measure(sys.executable, Path(__file__).with_name(name), *arguments, **options)

@@ -1,5 +1,7 @@
-"""pycraf's 1° map at 3″. Usage: pycraf_map.py TERRAIN LON LAT THREADS. Prints the seconds."""
+"""pycraf's 1° map at 3″. Usage: pycraf_map.py TERRAIN LON LAT THREADS. Prints JSON."""
 
+import json
+import resource
 import sys
 import time
 
@@ -17,4 +19,5 @@ heights = pathprof.height_map_data(
 pathprof.atten_map_fast(
     2.695 * u.GHz, 288.15 * u.K, 1013 * u.hPa, 21 * u.m, 1.5 * u.m, 2 * u.percent, heights
 )
-print(time.perf_counter() - start)
+seconds, peak_kib = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(json.dumps({"seconds": seconds, "peak_gb": peak_kib * 1024 / 1e9}))
