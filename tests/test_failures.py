@@ -17,6 +17,7 @@ import quietzone
 pytestmark = pytest.mark.usefixtures("standing_prefect")
 
 TILES = 48
+EMBEDDED = {"PREFECT_API_URL": ""}  # a run's own server must not be left behind either
 
 
 @pytest.fixture(scope="module")
@@ -51,10 +52,7 @@ def test_a_killed_worker_is_replaced(study, undisturbed, tmp_path):
     assert_whole(tmp_path, undisturbed)
 
 
-def test_a_run_killed_at_every_stage_and_interrupted_resumes(
-    study, undisturbed, tmp_path, monkeypatch
-):
-    monkeypatch.delenv("PREFECT_API_URL")  # the embedded server must not be left behind either
+def test_a_run_killed_at_every_stage_and_interrupted_resumes(study, undisturbed, tmp_path):
     command = "run", study, "--store", tmp_path, "--workers", 1
     moments = [
         (signal.SIGKILL, lambda: any(tmp_path.glob("terrain/*"))),
@@ -64,7 +62,7 @@ def test_a_run_killed_at_every_stage_and_interrupted_resumes(
     ]
     written = {}
     for number, moment in moments:
-        with running("quietzone", *command, quiet=False) as run:
+        with running("quietzone", *command, env=EMBEDDED, quiet=False) as run:
             wait_for(moment)
             everyone = family(run)
             # A terminal sends Ctrl-C to the whole group; an out-of-memory killer picks one.
@@ -155,14 +153,13 @@ def small_disk(tmp_path):
 
 
 def test_a_full_disk_is_named_and_spares_the_previous_layer(
-    study, undisturbed, small_disk, tmp_path, monkeypatch
+    study, undisturbed, small_disk, tmp_path
 ):
-    monkeypatch.delenv("PREFECT_API_URL")
     store = small_disk / "store"
     before = write_study(tmp_path / "before.toml", hills_study(Path(study).parent))
     cli("run", before, "--store", store, *ALONE)
     (small_disk / "filler").write_bytes(bytes(shutil.disk_usage(small_disk).free - 4_000_000))
-    with running("quietzone", "run", study, "--store", store, quiet=False) as run:
+    with running("quietzone", "run", study, "--store", store, env=EMBEDDED, quiet=False) as run:
         wait_for(lambda: len(chunks(store)) > 1)
         everyone = family(run)
         errors = run.communicate(timeout=200)[1]
