@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
@@ -195,12 +196,16 @@ def test_serve_schedules_the_flow_and_prefect_shows_it(copy):
     env |= {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "PREFECT_RUNNER_POLL_FREQUENCY": 1}
 
     def ask(path, **body):
-        try:
-            return httpx.post(f"{url}/{path}", json=body, timeout=60, trust_env=False).json()
-        except httpx.TransportError:
-            return None
-        finally:
+        def answer():
+            """Prefect says 503 while its SQLite is locked, and its own client then tries again."""
             time.sleep(0.3)
+            with suppress(httpx.TransportError):
+                reply = httpx.post(f"{url}/{path}", json=body, timeout=60, trust_env=False)
+                return reply.status_code != 503 and reply
+
+        reply = wait_for(answer)
+        assert reply.is_success, reply.text
+        return reply.json()
 
     write_set(copy, east_eirp="9 dBW/MHz")
     serve = "serve", copy / "studies", "--store", copy / "store", "--cron", "30 1 29 2 *"
@@ -210,7 +215,7 @@ def test_serve_schedules_the_flow_and_prefect_shows_it(copy):
     with running(
         "prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui", env=env
     ):
-        wait_for(lambda: ask("deployments/filter") == [])
+        assert ask("deployments/filter") == []
         with running("quietzone", *serve, "--timezone", "Europe/Paris", env=env):
             (deployment,) = wait_for(lambda: ask("deployments/filter"))
             schedule = deployment["schedules"][0]["schedule"]
