@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-FOLDERS := catalog flows formats kernels study tasks views
+FOLDERS := catalog flows formats kernels local results study tasks views
 
 .PHONY: validation install demo test test-quick lint reference docs bench clean
 

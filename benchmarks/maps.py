@@ -145,10 +145,10 @@ def _loss_stage_s(bench, resolution):
     from quietzone.flows.job import Services
     from quietzone.flows.maps.grids import Grids
     from quietzone.flows.maps.plan import MapPlan
-    from quietzone.flows.services.progress import Progress
     from quietzone.formats.lists.sites import read_study
     from quietzone.tasks.executor import Threads
     from quietzone.tasks.losses.warm import METHODS, warm_up
+    from quietzone.tasks.progress import Progress
 
     nights = Nights(bench, resolution)
     services = Services(Store.at(nights.store), Threads(), Progress())

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 from quietzone.catalog import runs
 from quietzone.catalog.leases import protected
 from quietzone.catalog.store import Store
-from quietzone.flows.services.progress import Progress
 from quietzone.formats.terrain.for_study import credits_for
 from quietzone.study.area.crs import Bounds
 from quietzone.study.keys.study import Study
 from quietzone.tasks.call import identity
 from quietzone.tasks.executor import Executor
+from quietzone.tasks.progress import Progress
 
 
 class Services(NamedTuple):

@@ -19,7 +19,6 @@ from quietzone.flows.maps import derive
 from quietzone.flows.maps.night import NightMaps, compared_apart, is_compared_alike
 from quietzone.flows.publishing import Publishing, check_title
 from quietzone.flows.services.cluster import executor_for
-from quietzone.flows.services.progress import Progress
 from quietzone.flows.services.reporting import own_flow_run, reported, reporting, tell
 from quietzone.flows.study_flow import as_task, plain_markdown, run_flow
 from quietzone.formats.lists.sites import read_study
@@ -27,6 +26,7 @@ from quietzone.results.transmitters import CHANGE
 from quietzone.study.errors import InputError, QuietzoneError, in_one_line
 from quietzone.study.keys.study import Study
 from quietzone.study.reading.text import counted
+from quietzone.tasks.progress import Progress
 from quietzone.views.text.maps import describe, describe_transmitters
 
 if TYPE_CHECKING:

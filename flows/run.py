@@ -12,12 +12,12 @@ from quietzone.flows.job import Job, Services
 from quietzone.flows.kinds import make_job
 from quietzone.flows.publishing import Publishing, check_title
 from quietzone.flows.services.cluster import Scheduler, executor_for
-from quietzone.flows.services.progress import Progress
 from quietzone.flows.services.server import Server, is_named
 from quietzone.study.errors import InputError
 from quietzone.study.keys.study import Study
 from quietzone.study.reading.text import shown
 from quietzone.tasks.executor import Executor, Threads
+from quietzone.tasks.progress import Progress
 
 if TYPE_CHECKING:
     from quietzone.flows.maps.derive import Derived

@@ -10,8 +10,8 @@ from prefect.cache_policies import NO_CACHE
 
 from quietzone.catalog.runs import Run
 from quietzone.flows.job import Job
-from quietzone.flows.services.progress import Progress
 from quietzone.flows.services.reporting import reported, tell
+from quietzone.tasks.progress import Progress
 
 REPORT_EVERY_S = 5
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from quietzone.flows.services.progress import Progress
+from quietzone.tasks.progress import Progress
 
 _NOTEBOOK_EVERY_S = 0.25
 _LABELS = {

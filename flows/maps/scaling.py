@@ -20,12 +20,12 @@ from quietzone.flows.maps.projection import Recorded, project
 from quietzone.flows.maps.recording import Completed, Recording, timed
 from quietzone.flows.publishing import Publishing
 from quietzone.flows.services.cluster import Cluster
-from quietzone.flows.services.progress import Progress
 from quietzone.study.errors import InputError, QuietzoneError
 from quietzone.study.keys.study import Study
 from quietzone.study.machine import core_count
 from quietzone.tasks.executor import Threads
 from quietzone.tasks.losses import warm
+from quietzone.tasks.progress import Progress
 
 PROJECTED_WORKERS = 16, 32, 64, 128, 256, 512, 1024
 EMPTY_TASKS = 300

@@ -53,7 +53,7 @@ def loss_map(study: StudyLike, terrain: Sources = None) -> xr.Dataset:
     >>> layers = quietzone.loss_map("examples/demo/demo.toml")
     >>> layers.margin_db.min()
     """
-    from quietzone.local.loss_map import compute_map
+    from quietzone.flows.maps.in_memory import compute_map
 
     loaded = read_study(study, terrain)
     loaded.require_no_simulation("loss_map")

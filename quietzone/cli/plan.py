@@ -20,8 +20,8 @@ def plan(
     run the study.
     """
     from quietzone.catalog.store import Store
+    from quietzone.flows.estimate import forecast
     from quietzone.formats.lists.sites import read_study
-    from quietzone.local.plan import forecast
     from quietzone.study.machine import core_count
 
     loaded = read_study(study, options.terrain_override(terrain))

@@ -13,7 +13,6 @@ from quietzone.catalog import terrain, terrain_cache
 from quietzone.catalog.store import Store
 from quietzone.flows.job import Services
 from quietzone.flows.maps.job import MapJob
-from quietzone.flows.services.progress import Progress
 from quietzone.flows.terrain import put_terrain
 from quietzone.formats.lists.sites import read_study
 from quietzone.kernels.bound import boxes
@@ -22,6 +21,7 @@ from quietzone.tasks.executor import Threads
 from quietzone.tasks.losses.loss import tile_losses
 from quietzone.tasks.maps.bounds import least_db
 from quietzone.tasks.maps.fans import ground_to
+from quietzone.tasks.progress import Progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::quietzone.QuietzoneWarning")
 

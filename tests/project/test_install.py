@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 from studies import ROOT
 
-FOLDERS = "catalog", "flows", "formats", "kernels", "study", "tasks", "views"
+FOLDERS = "catalog", "flows", "formats", "kernels", "local", "results", "study", "tasks", "views"
 OFFLINE = "--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir"
 
 

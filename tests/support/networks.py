@@ -10,9 +10,9 @@ from quietzone.catalog.datasets import open_group
 from quietzone.catalog.store import Store
 from quietzone.flows.job import Services
 from quietzone.flows.network.job import NetworkJob
-from quietzone.flows.services.progress import Progress
 from quietzone.formats.lists.sites import read_study
 from quietzone.tasks.executor import Threads
+from quietzone.tasks.progress import Progress
 
 GEOD = Geod(ellps="WGS84")
 DISH = {"name": "dish", "lon": 2.0, "lat": 47.0, "height_m": 30, "limit": "-120 dBW in 10MHz"}

@@ -13,9 +13,9 @@ from quietzone.catalog.store import Store
 from quietzone.flows.job import Services
 from quietzone.flows.satellites.job import SatelliteJob
 from quietzone.flows.satellites.plan import SatellitePlan
-from quietzone.flows.services.progress import Progress
 from quietzone.formats.lists.sites import read_study
 from quietzone.tasks.executor import Threads
+from quietzone.tasks.progress import Progress
 from quietzone.tasks.satellites.trials import Trials
 
 LIGHT_M_S = 299_792_458

@@ -9,7 +9,6 @@ import numpy as np
 from quietzone.catalog.store import Store
 from quietzone.catalog.terrain import map_terrain
 from quietzone.flows.job import Services
-from quietzone.flows.services.progress import Progress
 from quietzone.flows.timeline.job import TimelineJob
 from quietzone.formats.lists.sites import read_study
 from quietzone.kernels.monte_carlo.draws import branch
@@ -17,6 +16,7 @@ from quietzone.kernels.timeline import blocks, calls
 from quietzone.study.area.pixels import GEOD
 from quietzone.tasks.executor import Threads, run_pickled
 from quietzone.tasks.losses.loss import point_losses
+from quietzone.tasks.progress import Progress
 from quietzone.tasks.timeline.tally import BLOCK
 
 

@@ -4,15 +4,15 @@ import pytest
 from studies import RADAR, hills_study
 
 from quietzone.catalog.store import Store
+from quietzone.flows.estimate import forecast
 from quietzone.flows.job import Services
 from quietzone.flows.maps.job import MapJob
 from quietzone.flows.maps.scaling import ScalingJob
-from quietzone.flows.services.progress import Progress
 from quietzone.formats.lists.sites import read_study
-from quietzone.local.plan import forecast
 from quietzone.results.report import make_report
 from quietzone.study.errors import InputError
 from quietzone.tasks.executor import Threads
+from quietzone.tasks.progress import Progress
 
 
 @pytest.fixture

@@ -17,8 +17,8 @@ from studies import ROOT, write_raster, write_study
 import quietzone
 from quietzone.catalog.store import Store
 from quietzone.catalog.verify import verify
+from quietzone.flows.estimate import forecast
 from quietzone.formats.lists.sites import read_study
-from quietzone.local.plan import forecast
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*with no column")
 

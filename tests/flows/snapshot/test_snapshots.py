@@ -16,12 +16,12 @@ from timelines import InProcess
 import quietzone
 from quietzone.catalog.store import Store
 from quietzone.flows.job import Services
-from quietzone.flows.services.progress import Progress
 from quietzone.flows.snapshot.job import SnapshotJob
 from quietzone.flows.snapshot.plan import SnapshotPlan
 from quietzone.flows.snapshot.results import make, separation_km, with_interval
 from quietzone.formats.lists.sites import read_study
 from quietzone.study.errors import InputError
+from quietzone.tasks.progress import Progress
 from quietzone.tasks.snapshot.trials import OUTCOMES, batch_count, count_failures
 
 ONE_KM_DB = 20 * math.log10(4 * math.pi * 2700 / 0.299792458)

@@ -11,9 +11,9 @@ from studies import CAMERA, RADAR, hills_study, wooded, write_raster
 
 import quietzone
 from quietzone.catalog.store import Store
+from quietzone.flows.estimate import forecast
 from quietzone.formats.lists.sites import read_study
 from quietzone.local.one_path import over_terrain
-from quietzone.local.plan import forecast
 from quietzone.local.separation import separations
 from quietzone.study.warnings import study_warnings
 

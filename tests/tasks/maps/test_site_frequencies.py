@@ -18,7 +18,6 @@ from quietzone.flows.job import Services
 from quietzone.flows.kinds import make_job
 from quietzone.flows.maps.derive import merged
 from quietzone.flows.maps.plan import MapPlan
-from quietzone.flows.services.progress import Progress
 from quietzone.flows.snapshot.plan import SnapshotPlan
 from quietzone.formats.lists.sites import read_study
 from quietzone.local.separation import separations
@@ -26,6 +25,7 @@ from quietzone.results.report import make_report
 from quietzone.study.errors import InputError
 from quietzone.study.scenarios import scenarios
 from quietzone.tasks.executor import Threads
+from quietzone.tasks.progress import Progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -14,11 +14,11 @@ from studies import CAMERA, RADAR
 
 import quietzone
 from quietzone.flows.maps.plan import MapPlan
-from quietzone.flows.services.progress import Progress
 from quietzone.formats.lists.sites import read_study
 from quietzone.formats.terrain import bucket as client
 from quietzone.local.fetch import fetch_terrain
 from quietzone.study.errors import InputError, QuietzoneError
+from quietzone.tasks.progress import Progress
 
 # Round 2°E, 47°N, and what GLO-90 has round Réunion.
 CENTRE = [(1, 46), (1, 47), (2, 46), (2, 47)]

@@ -1,4 +1,4 @@
-"""How a flow tells whoever started it how far it has come."""
+"""How a long computation tells whoever started it how far it has come."""
 
 import time
 from collections.abc import Callable, Iterator

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from quietzone.flows.services.progress import Progress
 from quietzone.formats.destination import write_whole
 from quietzone.formats.exports.verdicts import Results
 from quietzone.formats.lists.station import Station, StationList
@@ -18,6 +17,7 @@ from quietzone.local.check import VERDICTS_AND_CURES, Listing, Wanted, check_lis
 from quietzone.study.errors import InputError
 from quietzone.study.keys.study import Study
 from quietzone.study.reading.text import shown
+from quietzone.tasks.progress import Progress
 from quietzone.tasks.stations.reach import within_reach
 
 MOST_RECORDS = 20_000

@@ -10,8 +10,8 @@ from jsonschema import Draft202012Validator
 from studies import ALONE, CAMERA, RADAR, ROOT, hills_study, write_study
 
 from quietzone.catalog.store import Store
+from quietzone.flows.estimate import forecast
 from quietzone.formats.lists.sites import read_study
-from quietzone.local.plan import forecast
 from quietzone.study.errors import InputError
 from quietzone.study.reading.presets import BUILT_IN
 from quietzone.views.text.new_study import new_study

@@ -19,7 +19,6 @@ from quietzone.flows.maps import grids
 from quietzone.flows.maps.plan import MapPlan
 from quietzone.flows.network.plan import NetworkPlan
 from quietzone.flows.satellites.plan import SatellitePlan
-from quietzone.flows.services.progress import Progress
 from quietzone.flows.timeline.plan import TimelinePlan
 from quietzone.formats.terrain import TerrainPlan
 from quietzone.formats.terrain.at_sites import stand_sites
@@ -38,6 +37,7 @@ from quietzone.tasks.executor import Threads
 from quietzone.tasks.losses.geodesy import bearing_and_range
 from quietzone.tasks.losses.models import range_warnings
 from quietzone.tasks.maps import reach
+from quietzone.tasks.progress import Progress
 
 # Measured, on one core. docs/planning.md says what for.
 _START_S = 6.0

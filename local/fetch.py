@@ -6,15 +6,15 @@ from typing import NamedTuple
 import shapely
 
 from quietzone.catalog.store import Store
-from quietzone.flows.services.progress import Progress
+from quietzone.flows.estimate import footprint_of, missing_tiles, plans_of, with_sources
 from quietzone.formats.terrain import copernicus
 from quietzone.formats.terrain.bucket import Bucket
 from quietzone.formats.terrain.discover import awaits_tiles
 from quietzone.formats.terrain.missing import by_tile, tile_names
 from quietzone.formats.terrain.plan import MOST_POSTS
-from quietzone.local.plan import footprint_of, missing_tiles, plans_of, with_sources
 from quietzone.study.errors import InputError
 from quietzone.study.keys.study import Study
+from quietzone.tasks.progress import Progress
 
 # A height between a tile's last posts and its edge also needs the next tile's first.
 _MARGIN_DEG = 0.01

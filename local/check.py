@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quietzone.flows.services.progress import Progress
 from quietzone.formats.destination import check_destination
 from quietzone.formats.exports.verdicts import (
     WRITERS,
@@ -28,6 +27,7 @@ from quietzone.study.machine import core_count
 from quietzone.study.reading.fields import MAX_PATH_KM
 from quietzone.study.reading.text import counted
 from quietzone.study.warnings import study_warnings
+from quietzone.tasks.progress import Progress
 from quietzone.tasks.stations.assessment import affected_on_other_channels, affected_sites
 from quietzone.tasks.stations.cures import Cures
 from quietzone.tasks.stations.emitters import Emitters, emitters_of

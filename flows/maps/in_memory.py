@@ -9,10 +9,10 @@ from quietzone.catalog.memory import memory_store
 from quietzone.catalog.terrain import open_terrain
 from quietzone.flows.job import Services
 from quietzone.flows.maps.job import MapJob
-from quietzone.flows.services.progress import Progress
 from quietzone.study.errors import InputError
 from quietzone.study.keys.study import Study
 from quietzone.tasks.executor import Threads
+from quietzone.tasks.progress import Progress
 
 MOST_VALUES = 1_000_000_000  # of one layer: about 13 GB for all of them, with the losses
 
