@@ -31,9 +31,9 @@ def fetch(
     Tiles that are already in the folder are not downloaded again. To download from a mirror, set
     $QUIETZONE_TERRAIN_URL to its address.
     """
+    from quietzone.flows.fetch import fetch_terrain
     from quietzone.formats.lists.sites import read_study
     from quietzone.formats.terrain.copernicus import NOTICE_FILE
-    from quietzone.local.fetch import fetch_terrain
     from quietzone.progress import shown_progress
 
     loaded = read_study(study)

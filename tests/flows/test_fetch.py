@@ -13,10 +13,10 @@ from services import free_port, running, wait_for
 from studies import CAMERA, RADAR
 
 import quietzone
+from quietzone.flows.fetch import fetch_terrain
 from quietzone.flows.maps.plan import MapPlan
 from quietzone.formats.lists.sites import read_study
 from quietzone.formats.terrain import bucket as client
-from quietzone.local.fetch import fetch_terrain
 from quietzone.study.errors import InputError, QuietzoneError
 from quietzone.tasks.progress import Progress
 
