@@ -33,7 +33,7 @@ lint: install
 	cd build/types && $(BIN)/lint-imports --config ../../pyproject.toml --no-cache
 
 reference: install
-	$(BIN)/python tools/reference.py
+	$(BIN)/python tools/reference
 
 docs: install
 	$(BIN)/mkdocs build --strict

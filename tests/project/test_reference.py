@@ -8,7 +8,7 @@ from studies import ROOT
 
 from quietzone.study.schema import study_schema
 
-PAGES = runpy.run_path(str(ROOT / "tools/reference.py"))["PAGES"]
+PAGES = runpy.run_path(str(ROOT / "tools/reference"))["PAGES"]
 
 
 @pytest.mark.parametrize("name", PAGES)
