@@ -23,16 +23,13 @@ nav:
       - applications.md
       - python.md
       - examples.md
-      - from-pycraf.md
   - How-to by job:
       - A map:
           - planning.md
           - layers.md
           - separation.md
           - sweeps.md
-          - report.md
-          - exports.md
-          - zonal.md
+          - results.md
       - An application:
           - station-checks.md
           - available.md

@@ -511,7 +511,7 @@ def test_points_as_people_save_them(tmp_path):
 
 
 def test_the_manual_reads_a_run_without_quietzone(store, tmp_path, monkeypatch):
-    page = (ROOT / "docs/exports.md").read_text().replace('"demo"', '"utm"')
+    page = (ROOT / "docs/results.md").read_text().replace('"demo"', '"utm"')
     (tmp_path / "quietzone-store").symlink_to(store)
     monkeypatch.chdir(tmp_path)
     command("export", "utm", "--layer", "loss_db", "--out", "loss.tif")
