@@ -22,17 +22,12 @@ nav:
       - national.md
       - applications.md
       - python.md
-      - examples.md
   - How-to by job:
       - A map:
-          - planning.md
-          - layers.md
-          - separation.md
-          - sweeps.md
+          - maps.md
           - results.md
       - An application:
           - station-checks.md
-          - available.md
           - desk-service.md
       - A night:
           - operations.md

@@ -39,7 +39,7 @@ from quietzone.tasks.losses.models import range_warnings
 from quietzone.tasks.maps import reach
 from quietzone.tasks.progress import Progress
 
-# Measured, on one core. docs/planning.md says what for.
+# Seconds and bytes for each unit of work, measured on one core of one machine.
 _START_S = 6.0
 _PIXEL_S = 0.11e-6
 _PLANE_S = 0.05e-6  # for each time percentage, or for a model without terrain
