@@ -14,8 +14,9 @@ INTRODUCTION = """\
 # Validation
 
 Quietzone beside the ITU's validation examples and five sharing studies by ANFR, the French
-frequency agency. Where a report leaves a parameter out, the [example](tutorial.md#more-examples) states the one
-chosen, and a table here shows how much it matters. None was tuned to a published number.
+frequency agency. Where a report leaves a parameter out, the [example](tutorial.md#more-examples)
+states the one chosen, and a table here shows how much it matters. None was tuned to a published
+number.
 
 `make validation` writes this whole page. It needs the reference data, which may not be
 redistributed, in `../shared` or `$QUIETZONE_SHARED`. The terrain there is real 3″ SRTM for a few

@@ -287,11 +287,12 @@ def test_a_layer_names_what_it_lacks():
         study({"preset": "nancay"}, layers=["channel"])
 
 
-@pytest.mark.parametrize("page", ["sites", "emitters", "layers"])
+@pytest.mark.parametrize("page", ["sites", "emitters", "maps"])
 def test_the_manuals_examples_load(page):
     text = (ROOT / f"docs/{page}.md").read_text("utf-8")
     examples = [tomllib.loads(each) for each in re.findall(r"```toml\n(.*?)```", text, re.DOTALL)]
     examples = [each for each in examples if "file" not in each.get("sites", [{}])[0]]
+    examples = [each for each in examples if "sweep" not in each]  # it names other transmitters
     assert examples
     for example in examples:
         found = study({"preset": "nancay"}, **example)
