@@ -36,7 +36,10 @@ def _count(bench, resolution, terrain):
             own = sum(each.pid == client for each in meter.requests)
             counts = f"{len(meter.requests):,} requests, {own:,} of them the client's"
             timing = f"{seconds:.0f} s at {latency_s * 1000:g} ms"
-            return f"{label}, {resolution}", f"{meter.in_turn(client)} in turn; {counts}; {timing}"
+            return (
+                f"{label}, {resolution}",
+                f"{meter.sequential(client)} in turn; {counts}; {timing}",
+            )
 
         def night(label):
             published = "--publish", f"{meter.url}/out", "--publish-keep", 1

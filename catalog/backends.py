@@ -27,7 +27,7 @@ _PARTS = {"chunksize": 2**25, "max_concurrency": 5}  # of a file of more than 64
 Content = bytes | Path  # a file is sent piece by piece
 
 
-class Page(NamedTuple):
+class ListingPage(NamedTuple):
     """A part of a listing. Paths are relative to the store."""
 
     sizes: dict[str, int]
@@ -35,7 +35,7 @@ class Page(NamedTuple):
     more: str | None = None  # names the next page
 
 
-class Files:
+class FsspecBackend:
     """Any file system of fsspec's."""
 
     deletes_at_once = 1
@@ -102,7 +102,7 @@ class Files:
         self.write(key, self.read(source), True, None)
         return True
 
-    def page(self, folder: str, deep: bool, more: str | None = None) -> Page:
+    def page(self, folder: str, deep: bool, more: str | None = None) -> ListingPage:
         """What a folder holds or, if `deep`, every file below it."""
         if deep:
             entries = self.filesystem.find(self.path(folder), detail=True).values()
@@ -110,7 +110,7 @@ class Files:
             entries = self.filesystem.ls(self.path(folder), detail=True)
         found = [(self._key(each["name"]), each) for each in entries]
         found = [(key, each) for key, each in found if key != folder]
-        return Page(
+        return ListingPage(
             {key: each["size"] for key, each in found if each["type"] != "directory"},
             [key for key, each in found if each["type"] == "directory"],
         )
@@ -129,7 +129,7 @@ class Files:
                 self.filesystem.rm(self.path(key), recursive=True)
 
 
-class Folder(Files):
+class DiskBackend(FsspecBackend):
     """On a disk."""
 
     def __init__(self, root: str) -> None:
@@ -155,8 +155,8 @@ class Folder(Files):
             self.write(key, self.read(source), True, None)
         return True
 
-    def page(self, folder: str, deep: bool, more: str | None = None) -> Page:
-        page = Page({}, [])
+    def page(self, folder: str, deep: bool, more: str | None = None) -> ListingPage:
+        page = ListingPage({}, [])
         with suppress(NotADirectoryError), os.scandir(self.path(folder)) as entries:
             for entry in entries:
                 key = f"{folder}/{entry.name}".lstrip("/")
@@ -234,7 +234,7 @@ def _send_at_once(request: Any, **_: Any) -> None:
     del request.headers["Expect"]
 
 
-class Bucket(Files):
+class S3Backend(FsspecBackend):
     """On S3. Most of s3fs's own methods first ask what a path is, so these use its calls."""
 
     deletes_at_once = 1000
@@ -297,7 +297,7 @@ class Bucket(Files):
             raise
         return True
 
-    def page(self, folder: str, deep: bool, more: str | None = None) -> Page:
+    def page(self, folder: str, deep: bool, more: str | None = None) -> ListingPage:
         options = {"Delimiter": None if deep else "/", "ContinuationToken": more}
         found = self._call(
             "list_objects_v2",
@@ -305,7 +305,7 @@ class Bucket(Files):
             **{name: value for name, value in options.items() if value},
         )
         start = len(self._prefix)
-        return Page(
+        return ListingPage(
             {each["Key"][start:]: each["Size"] for each in found.get("Contents", ())},
             [each["Prefix"][start:-1] for each in found.get("CommonPrefixes", ())],
             found["NextContinuationToken"] if found.get("IsTruncated") else None,
@@ -324,13 +324,15 @@ class Bucket(Files):
         }
 
 
-def backend(url: str, patience_s: float | None = None) -> Files:
+def backend(url: str, patience_s: float | None = None) -> FsspecBackend:
     if "://" not in url:
-        return Folder(url)
+        return DiskBackend(url)
     if url.startswith(delayed.PREFIX):
         latency_s, _, behind = url.removeprefix(delayed.PREFIX).partition("/")
-        return cast(Files, delayed.Delayed(backend(behind, patience_s), float(latency_s)))
+        return cast(
+            FsspecBackend, delayed.DelayedBackend(backend(behind, patience_s), float(latency_s))
+        )
     if url.startswith(("s3://", "s3a://")):
-        return Bucket(url, patience_s)
+        return S3Backend(url, patience_s)
     # Other machines write too, so no listing may be remembered.
-    return Files(*fsspec.core.url_to_fs(url, use_listings_cache=False))
+    return FsspecBackend(*fsspec.core.url_to_fs(url, use_listings_cache=False))

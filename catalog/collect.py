@@ -91,7 +91,7 @@ class _Collection:
         if step and step[0].startswith(keys.RUNS):
             self._store.sync()  # or a power cut could bring a record back without its data
 
-    def imagine(self) -> None:
+    def dry_run(self) -> None:
         store, links = self._store, Counter[int]()
         for step in self._steps():
             if store.is_local:
@@ -100,7 +100,7 @@ class _Collection:
                 sizes = {k: sum(v.values()) for k, v in store.contents(step).items() if v}
             self._note(Removed(list(sizes), sum(sizes.values()), {}))
 
-    def carry_out(self, lease: leases.LapsingLease) -> None:
+    def execute(self, lease: leases.LapsingLease) -> None:
         for step in self._steps():
             self._note(self._store.remove_many(step, lease.confirm))
             self._sync_records(step)
@@ -144,7 +144,7 @@ def collect(store: Store, keep: int | None, days: float | None, dry_run: bool) -
     """
     collection = _Collection(store.require(), keep, days)
     if dry_run:
-        collection.imagine()
+        collection.dry_run()
         return collection.result()
     with ExitStack() as held:
         while True:
@@ -155,7 +155,7 @@ def collect(store: Store, keep: int | None, days: float | None, dry_run: bool) -
                 if collection.make_room():
                     continue
             else:
-                collection.carry_out(lease)
+                collection.execute(lease)
             break
         try:
             runs.write_catalogue(store)

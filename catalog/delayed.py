@@ -11,7 +11,7 @@ def delayed(url: str, latency_s: float) -> str:
     return f"{PREFIX}{latency_s}/{url}" if latency_s else url
 
 
-class Delayed:
+class DelayedBackend:
     """Stands in front of a backend."""
 
     def __init__(self, files: Any, latency_s: float) -> None:

@@ -58,7 +58,7 @@ class Lease:
     def _take(self) -> None:
         self._renew()
 
-    def _give_back(self) -> None:
+    def _release(self) -> None:
         self._store.remove_files([self.key])
 
     def __enter__(self) -> Self:
@@ -70,7 +70,7 @@ class Lease:
         self._ended.set()
         self._renewer.join()
         with suppress(StoreError):  # then it expires
-            self._give_back()
+            self._release()
 
 
 class LapsingLease(Lease):
@@ -105,7 +105,7 @@ class FencedLease(Lease):
             super()._take()
         except BaseException:
             with suppress(StoreError):
-                self._give_back()
+                self._release()
             raise
 
     def _renew(self) -> None:
@@ -114,7 +114,7 @@ class FencedLease(Lease):
             self._store.fenced(self.fence).confirm()
         super()._renew()
 
-    def _give_back(self) -> None:
+    def _release(self) -> None:
         if self._store.url.startswith("s3://"):  # which has no folders, so one listing will do
             self._store.remove_files([*self._store.sizes(self.fence), self.key])
         else:

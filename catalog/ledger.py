@@ -22,7 +22,7 @@ Pieces = dict[str, tuple[list[str], Any]]
 
 
 @dataclass
-class Page:
+class LedgerPage:
     """One tile of a ledger."""
 
     pieces: Pieces = field(default_factory=dict)
@@ -30,7 +30,7 @@ class Page:
     sites: list[str] | None = None  # those that count anywhere in it, if it has planes by site
 
 
-Ledger = dict[tuple[int, int], Page]  # by a tile's row and column
+Ledger = dict[tuple[int, int], LedgerPage]  # by a tile's row and column
 
 
 def write_ledger(store: Store, group: str, ledger: Ledger) -> None:
@@ -40,7 +40,7 @@ def write_ledger(store: Store, group: str, ledger: Ledger) -> None:
 
 def read_ledger(store: Store, group: str) -> Ledger:
     pages = read_sealed(store, keys.beside(group, ".ledger")) or ()
-    return {(row, col): Page(**page) for row, col, page in pages}
+    return {(row, col): LedgerPage(**page) for row, col, page in pages}
 
 
 def earlier_pieces(store: Store, groups: Iterable[str]) -> dict[tuple[int, int], Pieces]:
@@ -74,12 +74,12 @@ def reused(store: Store, chunks: Sequence[Reuse]) -> list[str]:
     return [each.key for each in compress(chunks, store.each(put, chunks))]
 
 
-class Keeper:
+class LedgerWriter:
     """Fills one tile's page."""
 
     def __init__(self, store: Store, earlier: Mapping[str, tuple[list[str], Any]]) -> None:
         self._store, self._earlier = store, earlier
-        self.page = Page()
+        self.page = LedgerPage()
         self.made = False  # whether any piece had to be made
 
     def take(self, digest: str, chunks: Chunks) -> bool:

@@ -15,37 +15,37 @@ Result = TypeVar("Result")
 
 
 @dataclass
-class Tally:
+class RequestCount:
     requests: int = 0
-    in_turn: int = 0
+    sequential: int = 0
     """Those made one after another. The time spent waiting is this many times the latency."""
 
 
-_tally: ContextVar[Tally | None] = ContextVar("tally", default=None)
+_tally: ContextVar[RequestCount | None] = ContextVar("tally", default=None)
 _spare_threads = threading.Semaphore(4 * AT_ONCE)  # or nested calls would multiply them
 
 
-def count(requests: int = 1, in_turn: int = 1) -> None:
+def count(requests: int = 1, sequential: int = 1) -> None:
     if tally := _tally.get():
         tally.requests += requests
-        tally.in_turn += in_turn
+        tally.sequential += sequential
 
 
 @contextmanager
-def counting() -> Iterator[Tally]:
+def counting() -> Iterator[RequestCount]:
     """Count this thread's requests, and those of its `Store.each`, as S3 would receive them."""
-    token = _tally.set(tally := Tally())
+    token = _tally.set(tally := RequestCount())
     try:
         yield tally
     finally:
         _tally.reset(token)
-        count(tally.requests, tally.in_turn)
+        count(tally.requests, tally.sequential)
 
 
-def _count_together(tallies: list[Tally]) -> None:
+def _count_together(tallies: list[RequestCount]) -> None:
     ends = [0] * AT_ONCE
     for each in tallies:
-        heapq.heapreplace(ends, ends[0] + each.in_turn)
+        heapq.heapreplace(ends, ends[0] + each.sequential)
     count(sum(each.requests for each in tallies), max(ends))
 
 
@@ -53,7 +53,7 @@ def together(work: Callable[[Item], Result], items: Iterable[Item], threads: int
     """The results, in order. After the first error nothing more is started, and it is raised."""
     jobs = list(items)
     results: list[Any] = [None] * len(jobs)
-    tallies = [Tally() for _ in jobs] if _tally.get() else []
+    tallies = [RequestCount() for _ in jobs] if _tally.get() else []
     places, lock = iter(range(len(jobs))), threading.Lock()
     errors: list[BaseException] = []
 

@@ -100,7 +100,7 @@ class Run:
         return f"{self.store}/{self.asset(name)}"
 
 
-class Records(NamedTuple):
+class RunRecords(NamedTuple):
     """Those of a folder."""
 
     runs: list[Run]  # oldest first
@@ -212,7 +212,7 @@ def _series_names(store: Store) -> list[str]:
     return list(filter(_SERIES_NAME.fullmatch, (name.removesuffix(".json") for name in files)))
 
 
-def all_latest(store: Store) -> Records:
+def all_latest(store: Store) -> RunRecords:
     return _read_all(store, list(map(latest_key, _series_names(store))))
 
 
@@ -232,7 +232,7 @@ def _read(store: Store, key: str) -> Run | None:
     raise DamagedError(f"{store}/{key} is damaged: it is not the record of a run")
 
 
-def _read_all(store: Store, record_keys: list[str]) -> Records:
+def _read_all(store: Store, record_keys: list[str]) -> RunRecords:
     damaged = {}
 
     def read(key: str) -> Run | None:
@@ -244,7 +244,7 @@ def _read_all(store: Store, record_keys: list[str]) -> Records:
 
     found = list(filter(None, store.each(read, record_keys)))
     found.sort(key=lambda run: datetime.fromisoformat(run.finished))
-    return Records(found, dict(sorted(damaged.items())))
+    return RunRecords(found, dict(sorted(damaged.items())))
 
 
 def read_run(store: Store, run_id: str) -> Run | None:
@@ -256,13 +256,13 @@ def whole_runs(store: Store, ids: Sequence[str]) -> dict[str, Run]:
     return {run.id: run for run in _skipping_damage(_read_all(store, list(map(keys.run, ids))))}
 
 
-def _skipping_damage(records: Records) -> list[Run]:
+def _skipping_damage(records: RunRecords) -> list[Run]:
     for fault in records.damaged.values():
         warnings.warn(f"{fault}. It is skipped.", QuietzoneWarning, stacklevel=1)
     return records.runs
 
 
-def all_runs(store: Store) -> Records:
+def all_runs(store: Store) -> RunRecords:
     return _read_all(store, list(map(keys.run, run_ids(store.require()))))
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from quietzone.catalog import keys, requests
-from quietzone.catalog.backends import Content, Files, Folder, Page, backend
+from quietzone.catalog.backends import Content, DiskBackend, FsspecBackend, ListingPage, backend
 from quietzone.catalog.requests import Item, Result
 from quietzone.catalog.retries import retried
 from quietzone.study.errors import InputError, QuietzoneError
@@ -98,12 +98,12 @@ class Store:
         if self.fence:  # the night that holds it has done this
             return self
         if (found := self._format()) is None:
-            self._require_no_strangers()
+            self._require_no_foreign_files()
         if found != FORMAT:
             self.write_json(_MARKER, {"format": FORMAT}, durable=True)
         return self
 
-    def _require_no_strangers(self) -> None:
+    def _require_no_foreign_files(self) -> None:
         """`gc` deletes what it finds in a store's folders, so they must not be someone's own."""
         held = self.each(self.names, keys.DATA_FOLDERS)
         taken = [folder for folder, names in zip(keys.DATA_FOLDERS, held, strict=True) if names]
@@ -133,7 +133,7 @@ class Store:
             )
         return marker["format"]
 
-    def _backend(self, patience_s: float | None = None) -> Files:
+    def _backend(self, patience_s: float | None = None) -> FsspecBackend:
         try:
             return backend(self.url, patience_s)
         except (ImportError, ValueError) as error:
@@ -234,20 +234,20 @@ class Store:
     def sync(self) -> None:
         """Make all that was written so far durable, at far less than an fsync for each chunk."""
         if self.is_local:
-            self._do("write", "", Folder.sync)
+            self._do("write", "", DiskBackend.sync)
 
-    def _pages(self, folder: str, deep: bool) -> Iterator[Page]:
+    def _pages(self, folder: str, deep: bool) -> Iterator[ListingPage]:
         more = None
         while page := self._do("list", folder, methodcaller("page", folder, deep, more)):
             yield page
             if not (more := page.more):
                 return
 
-    def listing(self, folder: str) -> Page:
+    def listing(self, folder: str) -> ListingPage:
         """The keys directly in a folder, hidden ones too."""
         pages = list(self._pages(folder, False))
         sizes = {key: size for page in pages for key, size in page.sizes.items()}
-        return Page(sizes, [key for page in pages for key in page.folders])
+        return ListingPage(sizes, [key for page in pages for key in page.folders])
 
     def names(self, folder: str) -> list[str]:
         """What a folder holds, sorted, less any file that is still being written."""
@@ -257,7 +257,7 @@ class Store:
 
     def _below(self, folder: str, may_be_small: bool = True) -> dict[str, int]:
         """Pages of a listing come one after another, so a large folder is listed by its parts."""
-        if may_be_small and not (page := next(self._pages(folder, True), Page({}, []))).more:
+        if may_be_small and not (page := next(self._pages(folder, True), ListingPage({}, []))).more:
             return page.sizes
         sizes, folders, _ = self.listing(folder)
         for part in self.each(lambda each: self._below(each, len(folders) > 1), folders):
@@ -328,7 +328,7 @@ class Store:
         """Delete files without listing them. Returns why each one stays that does."""
         step = self._backend().deletes_at_once
 
-        def delete(files: Files, batch: Sequence[str]) -> dict[str, str]:
+        def delete(files: FsspecBackend, batch: Sequence[str]) -> dict[str, str]:
             before()
             try:
                 return files.delete(batch)

@@ -127,10 +127,10 @@ class _CachedArray:
 class StoredGround(Ground):
     """Ground whose heights have not been fetched. `terrain.pooled` fetches them."""
 
-    terrain: "Terrain"
+    terrain: "TerrainReader"
 
 
-class Terrain:
+class TerrainReader:
     """Staged terrain, as one process reads it."""
 
     def __init__(self, store: Store, key: str) -> None:
@@ -216,9 +216,9 @@ def read_terrain(store: Store, key: str) -> tuple[dict[str, Any], dict[str, Arra
 
 
 @lru_cache(maxsize=4)
-def open_terrain(store: Store, key: str) -> Terrain:
+def open_terrain(store: Store, key: str) -> TerrainReader:
     """It remembers which chunks it has checked, until `open_terrain.cache_clear()`."""
-    return Terrain(store, key)
+    return TerrainReader(store, key)
 
 
 def map_terrain(store: Store, key: str) -> Ground:
@@ -227,4 +227,4 @@ def map_terrain(store: Store, key: str) -> Ground:
 
 
 def overview(store: Store, key: str) -> Ground:
-    return Terrain(store, key).overview()
+    return TerrainReader(store, key).overview()

@@ -21,7 +21,7 @@ from quietzone.flows.network.plan import NetworkPlan
 from quietzone.flows.satellites.plan import SatellitePlan
 from quietzone.flows.timeline.plan import TimelinePlan
 from quietzone.formats.terrain import TerrainPlan
-from quietzone.formats.terrain.at_sites import stand_sites
+from quietzone.formats.terrain.at_sites import resolve_site_heights
 from quietzone.formats.terrain.discover import awaits_tiles
 from quietzone.formats.terrain.for_study import plan_heights
 from quietzone.formats.terrain.lattice import METRES_PER_DEGREE
@@ -192,7 +192,7 @@ def forecast(study: Study, store: Store, cores: int) -> dict[str, Any]:
 
 def _snapshot_warnings(study: Study, snapshot: Snapshot) -> list[str]:
     model, distance_km = study.propagation, np.array(snapshot.distance_km)
-    study, _, warnings = stand_sites(study, None)
+    study, _, warnings = resolve_site_heights(study, None)
     for site, each in product(study.sites, study.transmitters):
         heights_m = each.height_m, site.above_terrain_m(site.mountings[0])
         warnings += range_warnings(model, study.frequencies_of(site)[0], distance_km, *heights_m)

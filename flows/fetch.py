@@ -8,7 +8,7 @@ import shapely
 from quietzone.catalog.store import Store
 from quietzone.flows.estimate import footprint_of, missing_tiles, plans_of, with_sources
 from quietzone.formats.terrain import copernicus
-from quietzone.formats.terrain.bucket import Bucket
+from quietzone.formats.terrain.bucket import TileDownloader
 from quietzone.formats.terrain.discover import awaits_tiles
 from quietzone.formats.terrain.missing import by_tile, tile_names
 from quietzone.formats.terrain.plan import MOST_POSTS
@@ -42,7 +42,7 @@ def fetch_terrain(study: Study, out: Path | None, resolution_m: int, progress: P
         raise InputError(f"--out {folder}: this is a file, not a folder")
 
     crossed = set(by_tile(footprint.buffer(_MARGIN_DEG)))
-    bucket = Bucket(folder, resolution_m)
+    bucket = TileDownloader(folder, resolution_m)
     land = crossed & bucket.land_tiles()
     wanted = [tile for tile in sorted(land) if not bucket.holds(tile)]
     with progress.stage("downloading tiles", len(wanted)):

@@ -27,13 +27,13 @@ class Services(NamedTuple):
 def working_on(services: Services, keys: Sequence[str]) -> Iterator[None]:
     """Inside, `gc` spares these keys, and workers prove that they share the store."""
     store, cluster, _ = services
-    outer = cluster.witness
+    outer = cluster.store_probe
     with protected(store.create(), keys) as lease:
-        cluster.witness = store, lease.key
+        cluster.store_probe = store, lease.key
         try:
             yield
         finally:
-            cluster.witness = outer
+            cluster.store_probe = outer
 
 
 def versions() -> dict[str, str]:

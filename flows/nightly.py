@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from prefect import artifacts, flow
 
-from quietzone.catalog import keys, runs, turns
+from quietzone.catalog import keys, night_lock, runs
 from quietzone.catalog.runs import Run
 from quietzone.catalog.store import DamagedError, LostLeaseError, Store
 from quietzone.flows import schedule
@@ -73,7 +73,7 @@ class Night:
     _previous: Run | None = None
     _met_damage: bool = False
     _was_replaced: bool = False
-    _turn: turns.Turn = field(init=False, repr=False)
+    _lock: night_lock.NightLock = field(init=False, repr=False)
 
     @property
     def reasons(self) -> list[str]:
@@ -85,7 +85,7 @@ class Night:
         """Call inside a flow."""
         with ExitStack() as held:
             files = study_files(studies)
-            self._attempt("starting", self._take_turn, held)
+            self._attempt("starting", self._take_lock, held)
             if not self.failures:
                 self._run_all(files, held, self._number)
             # A check of everything finds the damage, and mends it.
@@ -119,11 +119,11 @@ class Night:
             self.failures[label] = in_one_line(error)
             self.broke = True
 
-    def _take_turn(self, held: ExitStack) -> None:
+    def _take_lock(self, held: ExitStack) -> None:
         store = self.services.store.create()
-        self._turn = held.enter_context(turns.turn(store, self.name, own_flow_run()))
-        self.services = self.services._replace(store=self._turn.store)
-        if dead := self._turn.dead_flow_runs:
+        self._lock = held.enter_context(night_lock.acquire(store, self.name, own_flow_run()))
+        self.services = self.services._replace(store=self._lock.store)
+        if dead := self._lock.dead_flow_runs:
             tell(lambda: schedule.mark_crashed(dead))
         previous = self._previous = runs.latest(self.services.store, self.name)
         self._number = 1 + (previous.get("number", 0) if previous else 0)
@@ -166,7 +166,7 @@ class Night:
         def publish() -> None:
             run, publisher = night.amended(facts, {}), self.publisher
             with publisher.publishing(run, self._counting) if publisher else nullcontext():
-                self._turn.confirm()
+                self._lock.confirm()
                 runs.move_latest(runs.save(run))
             self.published = run
 

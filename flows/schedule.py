@@ -24,7 +24,7 @@ from prefect.runner import Runner
 from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
-from quietzone.catalog import turns
+from quietzone.catalog import night_lock
 from quietzone.catalog.store import Store, StoreError
 from quietzone.flows.services import reporting
 from quietzone.flows.services.host import quiet_tracker
@@ -165,15 +165,15 @@ class Schedule:
                 deployment = await self._deploy()
             if self._may_have_dead and not self._night:
                 with suppress(StoreError):  # the night will say so
-                    self._may_have_dead = await asyncio.to_thread(self._fail_the_dead)
+                    self._may_have_dead = await asyncio.to_thread(self._fail_dead_nights)
             now = datetime.now(UTC)
             return bool(await client.get_scheduled_flow_runs_for_deployments([deployment], now))
 
-    def _fail_the_dead(self) -> bool:
+    def _fail_dead_nights(self) -> bool:
         """Returns whether any unfinished night is left that may yet prove dead."""
         with get_client(sync_client=True) as client:
             found = _unfinished(client, deployment_id={"any_": [self._deployment]})
-        if not found or turns.is_taken(Store.at(self._parameters["store"]), self._name):
+        if not found or night_lock.is_taken(Store.at(self._parameters["store"]), self._name):
             return bool(found)
         before = datetime.now(UTC) - timedelta(seconds=STARTING_S)
         dead = [str(run.id) for run in found if run.state.timestamp < before]

@@ -14,10 +14,10 @@ from quietzone.flows.chunks import are_whole
 from quietzone.flows.job import Services
 from quietzone.formats.terrain import TerrainPlan
 from quietzone.formats.terrain.for_study import sea_warnings
-from quietzone.formats.terrain.stage import Tally
+from quietzone.formats.terrain.stage import VoidCounts
 from quietzone.study.keys.study import Study
 from quietzone.tasks.executor import Shared, Threads
-from quietzone.tasks.terrain import Staged, Staging
+from quietzone.tasks.terrain import StagedPart, Staging
 
 
 def put_terrain(
@@ -47,7 +47,7 @@ def _stored_report(services: Services, key: str) -> dict[str, Any] | None:
 
 def _stage(services: Services, staging: Staging) -> dict[str, Any]:
     (store, cluster, progress), parts, shared = services, staging.parts(), Shared(staging)
-    staged: dict[int, Staged] = {}
+    staged: dict[int, StagedPart] = {}
     progress.begin("terrain", len(parts))
     # What the workers cannot read, this process does. It also gives the error for a bad file.
     for executor, stage in (cluster, Staging.stage_if_reachable), (Threads(), Staging.stage):
@@ -58,7 +58,7 @@ def _stage(services: Services, staging: Staging) -> dict[str, Any]:
                 progress.advance()
     results = [staged[number] for number in range(len(parts))]
     report = staging.plan.report(
-        Tally.total(each.tally for each in results),
+        VoidCounts.total(each.tally for each in results),
         [warning for each in results for warning in each.warnings],
     )
 

@@ -30,7 +30,7 @@ def check_destination(
 
 
 @contextmanager
-def built_aside(out: Path, flag: str = "--out") -> Iterator[Path]:
+def atomic_output(out: Path, flag: str = "--out") -> Iterator[Path]:
     """Where to build a file, with any working files, before it replaces `out` whole.
 
     Its name is fixed, since GDAL would find addresses and options in some names.
@@ -47,11 +47,11 @@ def built_aside(out: Path, flag: str = "--out") -> Iterator[Path]:
 
 
 def write_whole(out: Path, content: bytes, flag: str = "--out") -> None:
-    with built_aside(out, flag) as path:
+    with atomic_output(out, flag) as path:
         path.write_bytes(content)
 
 
-def _inert(cell: object) -> object:
+def _escape_formula(cell: object) -> object:
     return _FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell
 
 
@@ -72,8 +72,8 @@ def csv_bytes(records: Iterable[Mapping[str, Any]], header: Iterable[str] = ()) 
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     for index, record in enumerate(records):
         if not index:
-            writer.writerow(map(_inert, record))
-        writer.writerow(map(_inert, record.values()))
+            writer.writerow(map(_escape_formula, record))
+        writer.writerow(map(_escape_formula, record.values()))
     if header and not text.tell():
-        writer.writerow(map(_inert, header))
+        writer.writerow(map(_escape_formula, header))
     return text.getvalue().encode("utf-8-sig")  # without a BOM, Excel takes a legacy code page

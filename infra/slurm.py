@@ -116,7 +116,7 @@ class Jobs:
     def _note_failure(self, reason: str) -> None:
         self._failures, self._last_failure = self._failures + 1, reason
 
-    def _last_words(self, job: str) -> str:
+    def _log_tail(self, job: str) -> str:
         with suppress(OSError, IndexError):
             log = self._logs / f"quietzone-{job}.log"
             return f"Its log ends: {log.read_text(errors='replace').strip().splitlines()[-1]}"
@@ -130,7 +130,7 @@ class Jobs:
             reason = min(queued.values())
             raise SlurmError(f"SLURM will not start the jobs: {reason}", BAD_INPUT)
         for job in sorted(self._ids - queued.keys() - self._worked):
-            self._note_failure(f"Job {job} ended without a worker. {self._last_words(job)}")
+            self._note_failure(f"Job {job} ended without a worker. {self._log_tail(job)}")
         self._ids = set(queued)
         while len(self._ids) < self._wanted and self._failures < MOST_FAILURES * self._wanted:
             try:

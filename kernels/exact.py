@@ -12,8 +12,8 @@ from quietzone.kernels.p452.blend import Losses, Mechanisms, losses_at, mechanis
 from quietzone.kernels.p452.climate import Zones, cross, empty_tally, zones_of
 from quietzone.kernels.p452.deygout import deygout_edges
 from quietzone.kernels.p452.horizons import (
-    Ends,
-    Point,
+    PathEnds,
+    ProfilePoint,
     edges_of,
     edges_with,
     set_point,
@@ -47,7 +47,7 @@ class Profile(NamedTuple):
     zone: np.ndarray
 
 
-class Paths(NamedTuple):
+class ExactPaths(NamedTuple):
     """Geodesics from one receiver, with the transmitter at the far end of each."""
 
     tracks: np.ndarray  # (path, 2·TERMS)
@@ -78,13 +78,13 @@ def _fill_points(
         x = profile.distance_km[i] - profile.distance_km[first]
         bare = x < bare_km[0] or x > d - bare_km[1]
         height = terrain * profile.height_m[i] + (0.0 if bare else profile.clutter_m[i])
-        set_point(points, i - first - 1, Point(x, d - x, height))
+        set_point(points, i - first - 1, ProfilePoint(x, d - x, height))
 
 
 @inline
 def _first_clutter(
     profile: Profile, first: int, last: int, step_km: float, bare_km: float
-) -> Point:
+) -> ProfilePoint:
     x, h = profile.distance_km, profile.height_m
     span = Span(last - first - 1.0, (x[first + 1] - x[first]) / step_km, step_km)
     at = min(first + int(first_steps(step_km, bare_km)), last - 1)
@@ -137,7 +137,7 @@ def profile_geometry(
     terminal_db = height_gain_db(radio.frequency_ghz, tx) + height_gain_db(radio.frequency_ghz, rx)
 
     d, count, ground_m = x[last] - x[first], last - first - 1, (h[first], h[last])
-    ends = Ends(
+    ends = PathEnds(
         d, h[first] + max(tx.height_m, tx.clutter_m), h[last] + max(rx.height_m, rx.clutter_m)
     )
     moments, cluttered = Moments(0.0, 0.0), False
@@ -211,7 +211,7 @@ def exact_losses(
     is_p1812: bool,
     ground: Ground,
     clutter: Clutter,
-    paths: Paths,
+    paths: ExactPaths,
     rx_height_m: float,
     step_km: float,
     percents: np.ndarray,

@@ -7,7 +7,7 @@ transmitter, as it does from the receiver, and the samples that it replaces are 
 
 from quietzone.kernels.jit import inline
 from quietzone.kernels.lanes import Mask, Real, floor, maximum, where
-from quietzone.kernels.p452.horizons import Point
+from quietzone.kernels.p452.horizons import ProfilePoint
 from quietzone.kernels.spans import BURIED_M, Span
 
 JUST_UNDER = 1.0 - 1e-6  # a sample just at a limit keeps its clutter, however that rounds
@@ -26,7 +26,7 @@ def bare_start_km(step_km: Real, bare_end_km: float) -> Real:
 
 
 @inline
-def is_bare(point: Point, step_km: Real, bare_end_km: float) -> Mask:
+def is_bare(point: ProfilePoint, step_km: Real, bare_end_km: float) -> Mask:
     """Whether a sample's clutter is left out."""
     at_start = point.from_tx_km < bare_start_km(step_km, bare_end_km)
     return at_start | (point.from_rx_km < bare_end_km * JUST_UNDER)
@@ -35,7 +35,7 @@ def is_bare(point: Point, step_km: Real, bare_end_km: float) -> Mask:
 @inline
 def first_clutter(
     span: Span, bare_end_km: float, ground_m: tuple[Real, Real, Real], clutter_m: Real
-) -> Point:
+) -> ProfilePoint:
     """The top of the first clutter; buried if there is none.
 
     `clutter_m` is that of the sample nearest to it. `ground_m` is the ground at the point before
@@ -46,7 +46,7 @@ def first_clutter(
     height_m = here_m + where(span.gap > 1.0, backward, (next_m - here_m) * (1.0 - span.gap))
     from_rx_km = ((span.last - steps) + span.gap) * span.step_km
     stands = (clutter_m > 0.0) & (from_rx_km >= maximum(span.step_km, bare_end_km) * JUST_UNDER)
-    return Point(
+    return ProfilePoint(
         steps * span.step_km,
         maximum(from_rx_km, span.step_km),
         where(stands, height_m + clutter_m, BURIED_M),

@@ -9,10 +9,10 @@ from quietzone.kernels.maths import clip
 from quietzone.kernels.p452.diffraction import reflection_km
 from quietzone.kernels.p452.horizons import (
     BETA_BULGE,
-    Edges,
-    Ends,
-    Miss,
-    Point,
+    KnifeEdges,
+    NearestMiss,
+    PathEnds,
+    ProfilePoint,
     Skyline,
     approach,
     edge_of,
@@ -33,9 +33,9 @@ class Span(NamedTuple):
 
 
 @inline
-def point_at(span: Span, sample: Real, height_m: Real) -> Point:
+def point_at(span: Span, sample: Real, height_m: Real) -> ProfilePoint:
     from_tx_km = ((span.last - sample) + span.gap) * span.step_km
-    return Point(from_tx_km, sample * span.step_km, like(span.gap, height_m))
+    return ProfilePoint(from_tx_km, sample * span.step_km, like(span.gap, height_m))
 
 
 @inline
@@ -47,7 +47,9 @@ def moved_span(span: Span, tx: Terminal) -> Span:
 
 
 @inline
-def around(span: Span, steps: Real, run: tuple[Real, Real, Real]) -> tuple[Point, Point]:
+def around(
+    span: Span, steps: Real, run: tuple[Real, Real, Real]
+) -> tuple[ProfilePoint, ProfilePoint]:
     """The samples of a level run (first, last, height) beyond and before a range."""
     first, last, height_m = run
     before = floor(steps)
@@ -58,7 +60,7 @@ def around(span: Span, steps: Real, run: tuple[Real, Real, Real]) -> tuple[Point
 
 
 @inline
-def tangents(span: Span, ends: Ends, height_m: Real, bulge: Real) -> tuple[Real, Real]:
+def tangents(span: Span, ends: PathEnds, height_m: Real, bulge: Real) -> tuple[Real, Real]:
     """The ranges of both horizons over level ground: √(H/bulge) from an antenna H above it."""
     scale = 1.0 / (bulge * span.step_km * span.step_km)
     tx = sqrt(maximum(ends.tx_m - height_m, 0.0) * scale)
@@ -66,14 +68,14 @@ def tangents(span: Span, ends: Ends, height_m: Real, bulge: Real) -> tuple[Real,
 
 
 @inline
-def _smooth_edge(span: Span, ends: Ends, bulge: Real) -> Real:
+def _smooth_edge(span: Span, ends: PathEnds, bulge: Real) -> Real:
     run, lowest = (like(span.gap, 1.0), span.last, 0.0), like(span.gap, -math.inf)
     tx_steps, rx_steps = tangents(span, ends, 0.0, bulge)
     far, near = around(span, tx_steps, run)
     tx = maximum(slopes_to(ends, far, bulge)[0], slopes_to(ends, near, bulge)[0])
     far, near = around(span, rx_steps, run)
     rx = maximum(slopes_to(ends, far, bulge)[1], slopes_to(ends, near, bulge)[1])
-    skyline, miss = Skyline(tx, lowest, rx, lowest), Miss(lowest, lowest, lowest)
+    skyline, miss = Skyline(tx, lowest, rx, lowest), NearestMiss(lowest, lowest, lowest)
     if bits(in_sight(ends, skyline, bulge)):
         far, near = around(
             span, (ends.distance_km - reflection_km(ends, bulge)) / span.step_km, run
@@ -83,13 +85,15 @@ def _smooth_edge(span: Span, ends: Ends, bulge: Real) -> Real:
 
 
 @step
-def smooth_edges(span: Span, ends: Ends, bulge: Real) -> Edges:
+def smooth_edges(span: Span, ends: PathEnds, bulge: Real) -> KnifeEdges:
     """Bullington's edges on the smooth path, from the samples next to its closed-form extremes."""
-    return Edges(_smooth_edge(span, ends, bulge), _smooth_edge(span, ends, like(bulge, BETA_BULGE)))
+    return KnifeEdges(
+        _smooth_edge(span, ends, bulge), _smooth_edge(span, ends, like(bulge, BETA_BULGE))
+    )
 
 
 @inline
-def under_chord(ends: Ends, near_km: Real, far_km: Real, top_m: Real) -> tuple[Real, Real]:
+def under_chord(ends: PathEnds, near_km: Real, far_km: Real, top_m: Real) -> tuple[Real, Real]:
     """How far ground no higher than `top_m`, between two ranges from the receiver, lies at least
     under the straight chord; and the largest product of its distances to the two ends."""
     d = ends.distance_km
@@ -98,7 +102,7 @@ def under_chord(ends: Ends, near_km: Real, far_km: Real, top_m: Real) -> tuple[R
 
 
 @inline
-def may_be_nearer(miss: Miss, ground: tuple[Real, Real], bulge: Real) -> Mask:
+def may_be_nearer(miss: NearestMiss, ground: tuple[Real, Real], bulge: Real) -> Mask:
     """Whether ground, as `under_chord` gives it, can be a nearer miss."""
     gap_m, product = ground
     clearance = maximum(gap_m - bulge * product, 0.0)

@@ -42,7 +42,7 @@ AHEAD_STEPS = 16
 POSTS_A_SAMPLE = 16
 
 
-class Reading(NamedTuple):
+class GridsToRead(NamedTuple):
     """Which grids are read besides the heights, and how many terms of the tracks."""
 
     shore: bool  # False where all is inland
@@ -50,14 +50,14 @@ class Reading(NamedTuple):
     terms: int
 
 
-def reading_of(ground: Ground, clutter: Clutter, terms: int = TERMS) -> Reading:
+def reading_of(ground: Ground, clutter: Clutter, terms: int = TERMS) -> GridsToRead:
     shore = ground.shore.values
-    return Reading(
+    return GridsToRead(
         shore.size > 4 or bool((shore != FAR_FROM_SEA).any()), bool(clutter.table.any()), terms
     )
 
 
-class Curve(NamedTuple):
+class QuadraticTrack(NamedTuple):
     """A place on one grid as a quadratic in steps: true to a millimetre over a few kilometres."""
 
     start: Place
@@ -66,9 +66,9 @@ class Curve(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    height: Curve
-    shore: Curve
-    cover: Curve
+    height: QuadraticTrack
+    shore: QuadraticTrack
+    cover: QuadraticTrack
 
 
 @inline
@@ -93,8 +93,8 @@ def _quadratic(
 
 
 @inline
-def _curve(grid: Grid, a: Real, b: Real, c: Real, per_step: Real) -> Curve:
-    return Curve(
+def _curve(grid: Grid, a: Real, b: Real, c: Real, per_step: Real) -> QuadraticTrack:
+    return QuadraticTrack(
         single_place(place_on(grid, a[0], a[1])),
         _quadratic(a[0], b[0], c[0], 1.0 / grid.lon_step_deg, per_step),
         _quadratic(a[1], b[1], c[1], -1.0 / grid.lat_step_deg, per_step),
@@ -103,7 +103,7 @@ def _curve(grid: Grid, a: Real, b: Real, c: Real, per_step: Real) -> Curve:
 
 @step
 def stretch_of(
-    ground: Ground, reading: Reading, tracks: np.ndarray, start: Real, steps: Real, scale: Real
+    ground: Ground, reading: GridsToRead, tracks: np.ndarray, start: Real, steps: Real, scale: Real
 ) -> Stretch:
     """From `start` steps out, for `steps` further; toward the site if negative.
 
@@ -122,7 +122,7 @@ def stretch_of(
 
 
 @inline
-def place_along(curve: Curve, t: Real) -> Place:
+def place_along(curve: QuadraticTrack, t: Real) -> Place:
     start = curve.start
     east = start.east + t * (curve.east[0] + t * curve.east[1])
     south = start.south + t * (curve.south[0] + t * curve.south[1])
@@ -130,7 +130,7 @@ def place_along(curve: Curve, t: Real) -> Place:
 
 
 @inline
-def posts_ahead(grid: Grid, curve: Curve) -> int:
+def posts_ahead(grid: Grid, curve: QuadraticTrack) -> int:
     """How far on in a grid's memory a curve will be in a few steps."""
     rows = int(AHEAD_STEPS * lane(curve.south[0], 0))
     return rows * grid.values.shape[1] + int(AHEAD_STEPS * lane(curve.east[0], 0))
@@ -138,7 +138,7 @@ def posts_ahead(grid: Grid, curve: Curve) -> int:
 
 @inline
 def find_cells(
-    grid: Grid, curve: Curve, steps: np.ndarray, first: int, count: int, cells: np.ndarray
+    grid: Grid, curve: QuadraticTrack, steps: np.ndarray, first: int, count: int, cells: np.ndarray
 ) -> None:
     """For some rows of steps, fill three rows of `cells` each: the place that `pick_squares`
     takes, and the offsets east and south."""
@@ -151,7 +151,9 @@ def find_cells(
 
 
 @step
-def heights_along(ground: Ground, curve: Curve, rows: np.ndarray, first: int, stop: int) -> None:
+def heights_along(
+    ground: Ground, curve: QuadraticTrack, rows: np.ndarray, first: int, stop: int
+) -> None:
     """Replace steps along a stretch's `height` curve, in some rows, by the heights there.
 
     Two short loops let the CPU overlap many more samples than one long one would.

@@ -13,9 +13,9 @@ from quietzone.kernels.jit import inline, kernel
 from quietzone.kernels.lanes import WIDTH, Real
 from quietzone.kernels.memory import index, prefetch, row, set_row
 from quietzone.kernels.p452.climate import Zones
-from quietzone.kernels.p452.horizons import Edges, Ends
-from quietzone.kernels.p452.profile import Geometry, Shape
-from quietzone.kernels.p452.terminal import Shelter, shelter_db
+from quietzone.kernels.p452.horizons import KnifeEdges, PathEnds
+from quietzone.kernels.p452.profile import Geometry, ProfileShape
+from quietzone.kernels.p452.terminal import TerminalShielding, shelter_db
 
 
 class Midpoint(NamedTuple):
@@ -26,9 +26,10 @@ class Midpoint(NamedTuple):
 
 # Where each group starts. The first row is 0 for a sound path, and NaN for one with no result.
 ENDS, SHAPE, EDGES, ZONES, SHELTER, MIDPOINT, ROWS = map(
-    int, np.cumsum([1, 3, len(Shape._fields), 6, len(Zones._fields), 2, len(Midpoint._fields)])
+    int,
+    np.cumsum([1, 3, len(ProfileShape._fields), 6, len(Zones._fields), 2, len(Midpoint._fields)]),
 )
-ANGLES = SHAPE + Shape._fields.index("tx_angle_mrad")
+ANGLES = SHAPE + ProfileShape._fields.index("tx_angle_mrad")
 
 
 def empty_lanes(*shape: int, dtype: type = np.float32) -> np.ndarray:
@@ -53,7 +54,9 @@ def put(table: np.ndarray, batch: int, first: int, values: tuple[Real, ...]) -> 
 
 
 @inline
-def put_edges(table: np.ndarray, batch: int, edges: tuple[Edges, Edges, Edges]) -> None:
+def put_edges(
+    table: np.ndarray, batch: int, edges: tuple[KnifeEdges, KnifeEdges, KnifeEdges]
+) -> None:
     put(table, batch, EDGES, edges[0])
     put(table, batch, EDGES + 2, edges[1])
     put(table, batch, EDGES + 4, edges[2])
@@ -85,14 +88,14 @@ def geometry_in(table: np.ndarray, batch: int, frequency_ghz: float) -> Geometry
     at = batch * ROWS
     shape = _five(table, at + SHAPE) + _five(table, at + SHAPE + 5)
     return Geometry(
-        Ends(*_three(table, at + ENDS)),
-        Shape(*shape),
+        PathEnds(*_three(table, at + ENDS)),
+        ProfileShape(*shape),
         (
-            Edges(*_two(table, at + EDGES)),
-            Edges(*_two(table, at + EDGES + 2)),
-            Edges(*_two(table, at + EDGES + 4)),
+            KnifeEdges(*_two(table, at + EDGES)),
+            KnifeEdges(*_two(table, at + EDGES + 2)),
+            KnifeEdges(*_two(table, at + EDGES + 4)),
         ),
-        shelter_db(frequency_ghz, Shelter(*_two(table, at + SHELTER))),
+        shelter_db(frequency_ghz, TerminalShielding(*_two(table, at + SHELTER))),
         Zones(*_five(table, at + ZONES)),
         row(table, at + MIDPOINT),
     )

@@ -10,7 +10,7 @@ import numpy as np
 from quietzone.formats.destination import check_destination, write_whole
 from quietzone.formats.exports.verdicts import Record
 from quietzone.formats.lists.station import Station, StationList
-from quietzone.local.check import Wanted, check_stations
+from quietzone.local.check import CheckExtras, check_stations
 from quietzone.study.area.pixels import GEOD
 from quietzone.study.errors import InputError
 from quietzone.study.keys.study import Study
@@ -126,7 +126,9 @@ def availability(
             turned_dbm[ground.rows] = _by_azimuth_dbm(ground)
 
     listed = StationList(stations, [], Path(_LABEL), noun="channel")
-    results = check_stations(study, listed, chosen.name, wanted=Wanted(cures=False, headroom=note))
+    results = check_stations(
+        study, listed, chosen.name, wanted=CheckExtras(cures=False, headroom=note)
+    )
     if errors := [each["error"] for each in results.stations if each["error"]]:
         cause = errors[0].partition(": ")[2]
         raise InputError(f"lon {lon:g}, lat {lat:g}: {cause}")

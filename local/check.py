@@ -10,12 +10,12 @@ import numpy as np
 from quietzone.formats.destination import check_destination
 from quietzone.formats.exports.verdicts import (
     WRITERS,
+    CheckResults,
     Record,
-    Results,
     own_keys,
     write_results,
 )
-from quietzone.formats.lists.band import Band
+from quietzone.formats.lists.band import ListedBand
 from quietzone.formats.lists.listing import read_list
 from quietzone.formats.lists.rows import Source, name_of
 from quietzone.formats.lists.station import StationList
@@ -31,14 +31,14 @@ from quietzone.tasks.progress import Progress
 from quietzone.tasks.stations.assessment import affected_on_other_channels, affected_sites
 from quietzone.tasks.stations.cures import Cures
 from quietzone.tasks.stations.emitters import Emitters, emitters_of
-from quietzone.tasks.stations.ends import Ends, count_ends, ends_of
+from quietzone.tasks.stations.ends import StationEnds, count_ends, ends_of
 from quietzone.tasks.stations.entries import entries, verdict_of, worst_at_each_site
 from quietzone.tasks.stations.heights import Heights, height_warnings
-from quietzone.tasks.stations.memo import Memo
+from quietzone.tasks.stations.memo import SpectrumCache
 from quietzone.tasks.stations.notes import notes_of
 from quietzone.tasks.stations.on_ground import OnGround
 from quietzone.tasks.stations.reach import within_reach
-from quietzone.tasks.stations.terrain import Places, Staged, staged_terrain
+from quietzone.tasks.stations.terrain import StationPlaces, StationTerrain, staged_terrain
 from quietzone.tasks.stations.verdicts import (
     SiteVerdicts,
     judge,
@@ -52,7 +52,7 @@ MOST_PAIRS = 2_000_000  # of a station and a site; each takes about 1.5 kB
 _SPARSEST = 5  # this many times more may be listed, if most are out of each other's reach
 
 
-class Listing(NamedTuple):
+class StationListOptions(NamedTuple):
     """Stations as a command's options give them."""
 
     source: Source | None
@@ -60,7 +60,7 @@ class Listing(NamedTuple):
     systems: Sequence[str] = ()
     ddmmss: bool = False
     layout: Layout = PLAIN
-    band: Band | None = None
+    band: ListedBand | None = None
 
     @property
     def has_options(self) -> bool:
@@ -71,7 +71,7 @@ class Listing(NamedTuple):
         return read_list(self.source, self.ddmmss, self.systems, self.layout, self.band)
 
 
-class Wanted(NamedTuple):
+class CheckExtras(NamedTuple):
     """What a check gives beside its verdicts."""
 
     cures: bool = True
@@ -81,17 +81,17 @@ class Wanted(NamedTuple):
     headroom: Callable[[OnGround, np.ndarray], None] | None = None
 
 
-VERDICTS_AND_CURES = Wanted()
+VERDICTS_AND_CURES = CheckExtras()
 
 
 def check_list(
     study: Study,
-    listing: Listing,
+    listing: StationListOptions,
     out: Path | None = None,
     progress: Progress | None = None,
-    wanted: Wanted = VERDICTS_AND_CURES,
+    wanted: CheckExtras = VERDICTS_AND_CURES,
     listed: StationList | None = None,
-) -> Results:
+) -> CheckResults:
     """Check the stations, which are read unless `listed`. Every result also goes to `out`."""
     assert listing.source is not None
     if out:
@@ -119,7 +119,7 @@ class _Stations(NamedTuple):
     """All that is known of a list before any terrain is read."""
 
     listed: StationList
-    ends: Ends
+    ends: StationEnds
     emitters: Emitters
     reach: np.ndarray  # [site, end]
     affects: np.ndarray  # likewise, within reach
@@ -130,8 +130,8 @@ def check_stations(
     listed: StationList,
     transmitter: str | None = None,
     progress: Progress | None = None,
-    wanted: Wanted = VERDICTS_AND_CURES,
-) -> Results:
+    wanted: CheckExtras = VERDICTS_AND_CURES,
+) -> CheckResults:
     """`transmitter` names the one of the study's that gives what a row leaves out."""
     study.require_no_simulation("A check of stations")
     stations, progress = _stations(study, listed, transmitter), progress or Progress()
@@ -143,8 +143,8 @@ def check_stations(
     parts, faults = [], dict(emitters.faults)
     pairs = int(stations.affects.sum())
     with ThreadPoolExecutor(core_count()) as pool, progress.stage("stations", pairs):
-        for staged in staged_terrain(study, Places.of(ends.listed), stations.reach, needs):
-            if isinstance(staged, Staged):
+        for staged in staged_terrain(study, StationPlaces.of(ends.listed), stations.reach, needs):
+            if isinstance(staged, StationTerrain):
                 ground = OnGround(study, ends, emitters, staged, pool.map)
                 parts.append(_assessed(stations, ground, wanted, progress))
                 faults |= ground.heights.faults
@@ -178,7 +178,9 @@ def _check_size(pairs: int, most: int) -> None:
         )
 
 
-def _assessed(stations: _Stations, ground: OnGround, wanted: Wanted, progress: Progress) -> _Part:
+def _assessed(
+    stations: _Stations, ground: OnGround, wanted: CheckExtras, progress: Progress
+) -> _Part:
     at_sites: dict[int, SiteVerdicts] = {}
     warnings = list(ground.warnings)
     if wanted.headroom:
@@ -213,7 +215,7 @@ def _cures(
 
 def _results(
     study: Study, stations: _Stations, parts: list[_Part], faults: dict[int, str]
-) -> Results:
+) -> CheckResults:
     """`faults` are by row."""
     listed, ends, emitters = stations[:3]
     sites_of: list[list[Record]] = [[] for _ in listed.stations]
@@ -247,7 +249,9 @@ def _results(
         [p.at_sites[n].shares for p in parts if n in p.at_sites] for n in range(len(study.sites))
     )
     sums = list(filter(None, map(power_sum, (site.name for site in study.sites), shares)))
-    warnings = emitters.warnings + Memo.of(study).get("study", lambda: study_warnings(study))
+    warnings = emitters.warnings + SpectrumCache.of(study).get(
+        "study", lambda: study_warnings(study)
+    )
     warnings += [text for part in parts for text in part.warnings] + noted
     if sums and faults:
         warnings.append("The power sums leave out the stations that could not be checked.")
@@ -259,4 +263,4 @@ def _results(
     warnings += height_warnings(part.heights for part in parts)
     credit = "\n".join(credits_for(study, {name for part in parts for name in part.files}))
     own = own_keys(listed.own_columns)
-    return Results(records, sums, list(dict.fromkeys(warnings)), credit, listed.read_as, own)
+    return CheckResults(records, sums, list(dict.fromkeys(warnings)), credit, listed.read_as, own)

@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from quietzone.formats.exports.verdicts import Record, Results
+from quietzone.formats.exports.verdicts import CheckResults, Record
 from quietzone.formats.lists.station import StationList
 from quietzone.formats.terrain.source import sha256
 from quietzone.kernels.p452.radio import effective_radius_km
 from quietzone.kernels.version import source_digest
-from quietzone.local.check import Wanted, check_stations
+from quietzone.local.check import CheckExtras, check_stations
 from quietzone.local.one_path import sampled_profile
 from quietzone.study.errors import InputError
 from quietzone.study.keys.study import Study
@@ -27,7 +27,13 @@ from quietzone.tasks.losses import geodesy
 from quietzone.tasks.losses.clutter import kernel_clutter
 from quietzone.tasks.stations.emitters import emitters_of
 from quietzone.tasks.stations.on_ground import OnGround
-from quietzone.views.record.decision import Application, AsChecked, AtSite, Decision, PathProfile
+from quietzone.views.record.decision import (
+    Application,
+    AsChecked,
+    Decision,
+    PathProfile,
+    RulingCase,
+)
 from quietzone.views.record.page import portable
 
 MOST_ON_A_PAGE = 1000
@@ -55,7 +61,7 @@ def decide(
     """`listed` holds one applicant's rows. `files` are further hashes to show, by name."""
     check_page_size(title, len(listed.stations))
     grounds: list[OnGround] = []
-    wanted = Wanted(budgets=True, visit=grounds.append)
+    wanted = CheckExtras(budgets=True, visit=grounds.append)
     results = _without_folders(
         study, listed, check_stations(study, listed, transmitter, None, wanted)
     )
@@ -87,7 +93,7 @@ def _antenna_hashes(listed: StationList, applications: list[Application]) -> dic
     return {name: sha256(path) for name, path in paths.items() if path.suffix and path.is_file()}
 
 
-def _without_folders(study: Study, listed: StationList, results: Results) -> Results:
+def _without_folders(study: Study, listed: StationList, results: CheckResults) -> CheckResults:
     """A record leaves the office, so its messages name files without their folders."""
     terrain = study.terrain
     sources = () if terrain.sources == "flat" else terrain.sources
@@ -113,7 +119,7 @@ def _without_folders(study: Study, listed: StationList, results: Results) -> Res
 
 
 def _as_checked(
-    study: Study, listed: StationList, transmitter: str | None, results: Results
+    study: Study, listed: StationList, transmitter: str | None, results: CheckResults
 ) -> Iterator[AsChecked | None]:
     emitters = emitters_of(study, listed, transmitter)
     for row, entry in enumerate(results.stations):
@@ -145,7 +151,7 @@ def _that_matter(entry: Record) -> list[Record]:
     ]
 
 
-def _at_site(grounds: list[OnGround], row: int, result: Record) -> AtSite:
+def _at_site(grounds: list[OnGround], row: int, result: Record) -> RulingCase:
     path, is_return = result["path"], result["direction"] == "return"
     for ground in grounds:
         emitters = ground.emitters
@@ -163,7 +169,7 @@ def _at_site(grounds: list[OnGround], row: int, result: Record) -> AtSite:
     spectrum = max(spectra, key=lambda each: each.ruling.required_db)  # of its ranges
     receiver = Receiver(path["site_lon"], path["site_lat"], path["site_height_m"])
     profile = _profile(ground, spectrum, receiver, path)
-    return AtSite(result, spectrum, emitters.change_db.item(ends[0]), profile)
+    return RulingCase(result, spectrum, emitters.change_db.item(ends[0]), profile)
 
 
 def _profile(ground: OnGround, spectrum: Spectrum, receiver: Receiver, path: Record) -> PathProfile:

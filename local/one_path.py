@@ -9,7 +9,7 @@ import numpy as np
 from quietzone.formats.destination import check_destination, write_whole
 from quietzone.formats.lists.profile import read_with_heading
 from quietzone.formats.terrain import plan_terrain
-from quietzone.formats.terrain.for_study import is_sunk, sunk_warnings
+from quietzone.formats.terrain.for_study import is_masked_as_sea, masked_as_sea_warnings
 from quietzone.kernels import exact
 from quietzone.kernels.grids import Clutter, Ground
 from quietzone.local.path_loss import LONGEST_PATH_KM
@@ -98,7 +98,9 @@ def over_terrain(
     distance_km = geodesy.bearing_and_range(rx, lon, lat)[1]
     latitude_deg = float(geodesy.midpoint(rx, lon, lat, distance_km)[1][0])
     ends = ["--tx", "--rx"] if sources != "flat" else []
-    sunk = sunk_warnings(list(compress(ends, is_sunk(ground, *np.transpose([tx, rx])))), "")
+    sunk = masked_as_sea_warnings(
+        list(compress(ends, is_masked_as_sea(ground, *np.transpose([tx, rx])))), ""
+    )
     return _arguments(profile, latitude_deg), report["warnings"] + sunk
 
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from quietzone.formats.destination import write_whole
-from quietzone.formats.exports.verdicts import Results
+from quietzone.formats.exports.verdicts import CheckResults
 from quietzone.formats.lists.station import Station, StationList
 from quietzone.formats.lists.tables import simplified
 from quietzone.formats.terrain.source import sha256
-from quietzone.local.check import VERDICTS_AND_CURES, Listing, Wanted, check_list
+from quietzone.local.check import VERDICTS_AND_CURES, CheckExtras, StationListOptions, check_list
 from quietzone.study.errors import InputError
 from quietzone.study.keys.study import Study
 from quietzone.study.reading.text import shown
@@ -37,19 +37,19 @@ class Filing(NamedTuple):
         return f"--{name.replace('_', '-')}" if self.are_flags else name
 
 
-class Page(NamedTuple):
+class RecordRows(NamedTuple):
     name: str  # an applicant, or an application's id
     rows: list[int]
 
 
 def check_and_record(
     study: Study,
-    listing: Listing,
+    listing: StationListOptions,
     filing: Filing,
     out: Path | None,
     progress: Progress,
-    wanted: Wanted = VERDICTS_AND_CURES,
-) -> tuple[Results, list[Path]]:
+    wanted: CheckExtras = VERDICTS_AND_CURES,
+) -> tuple[CheckResults, list[Path]]:
     """`check_list`, and the records that were written."""
     if not filing.folder:
         if filing.group_by is not None:
@@ -83,7 +83,7 @@ def _make_folder(folder: Path, flag: str) -> None:
         raise InputError(f"{flag} {folder}: cannot be a folder ({error.strerror})") from None
 
 
-def _pages(listed: StationList, filing: Filing) -> list[Page]:
+def _pages(listed: StationList, filing: Filing) -> list[RecordRows]:
     """A row that names no applicant has a page of its own, since it could be anybody's."""
     names = _applicants(listed, filing)
     groups: dict[str | int, list[int]] = defaultdict(list)
@@ -95,7 +95,8 @@ def _pages(listed: StationList, filing: Filing) -> list[Page]:
             f"{MOST_RECORDS:,}. Narrow the list, or use {filing.called('group_by')}."
         )
     return [
-        Page(names[rows[0]] or _name_of(listed.stations[rows[0]]), rows) for rows in groups.values()
+        RecordRows(names[rows[0]] or _name_of(listed.stations[rows[0]]), rows)
+        for rows in groups.values()
     ]
 
 

@@ -10,10 +10,10 @@ from quietzone.catalog.runs import Run
 from quietzone.formats.destination import check_destination, write_whole
 from quietzone.formats.lists.rows import name_of
 from quietzone.formats.lists.sites import read_study
-from quietzone.local.check import Listing, check_list
+from quietzone.local.check import StationListOptions, check_list
 from quietzone.results.layers import RunLayers
 from quietzone.results.listed_areas import list_areas
-from quietzone.results.report import Checked, make_report
+from quietzone.results.report import CheckedStations, make_report
 from quietzone.results.report_layers import MOST_VIEWS
 from quietzone.results.workers import Workers
 from quietzone.results.zonal import selections_of, tables_of
@@ -21,7 +21,7 @@ from quietzone.study.errors import InputError
 from quietzone.views.report.page import Report, html
 
 
-def _checked(run: Run, listing: Listing, terrain: Any) -> Checked:
+def _checked(run: Run, listing: StationListOptions, terrain: Any) -> CheckedStations:
     if not run.get("study"):
         raise InputError(
             f"--stations needs the run of one study, and {run.id} is of kind {run['kind']}. "
@@ -43,7 +43,7 @@ def _checked(run: Run, listing: Listing, terrain: Any) -> Checked:
         "Coordinates": "DD.MMSS" if listing.ddmmss else listing.layout.crs,
         "Quietzone": version("quietzone"),
     }
-    return Checked(results, origin)
+    return CheckedStations(results, origin)
 
 
 def _selections(run: Run) -> dict[str | None, list[str]]:
@@ -56,7 +56,7 @@ def _selections(run: Run) -> dict[str | None, list[str]]:
 def write_report(
     run: Run,
     out: Path | None,
-    listing: Listing,
+    listing: StationListOptions,
     terrain: Any,
     areas: Path | None,
     population: str | None,

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from quietzone.formats.terrain.at_sites import stand_sites
+from quietzone.formats.terrain.at_sites import resolve_site_heights
 from quietzone.study.errors import InputError
 from quietzone.study.keys.site import Site
 from quietzone.study.keys.study import Study
@@ -77,7 +77,7 @@ def separations(study: Study, bearing_deg: float = 0.0) -> tuple[list[Separation
             f"sites × transmitters × frequencies × time percentages makes {count:,} cases; "
             f"the limit is {MOST_CASES:,}. Split the study."
         )
-    study, _, warnings = stand_sites(study, None)
+    study, _, warnings = resolve_site_heights(study, None)
     warnings += study_warnings(study, is_flat=True)
     found = [each for site in study.sites for each in _of_site(study, site, bearing_deg, warnings)]
     return found, list(dict.fromkeys(warnings))

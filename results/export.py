@@ -11,7 +11,7 @@ import numpy as np
 
 from quietzone.catalog import layout
 from quietzone.catalog.runs import Run
-from quietzone.formats.destination import built_aside, check_destination
+from quietzone.formats.destination import atomic_output, check_destination
 from quietzone.formats.exports import geotiff, outlines, vectors, worst
 from quietzone.formats.exports.layer import Layer
 from quietzone.results.channels import has_channel
@@ -108,7 +108,7 @@ def export(run: Run, out: Path, request: Request) -> list[str]:
         return [layers[0].name]
     layers = [worst.resampled(layer, Frame.of(grid)) for layer in layers]
     facts = _facts(run)
-    with built_aside(out) as path:
+    with atomic_output(out) as path:
         if suffix == ".nc":
             _write_netcdf(path, layers, grid, facts)
         elif suffix == ".parquet":
@@ -160,7 +160,7 @@ def _export_results(run: Run, out: Path, request: Request) -> list[str]:
 
     _refuse_others(request, (), f"a run of kind {run['kind']}, which is exported whole")
     dataset = open_group(run.store, run.asset("layers")).assign_attrs(_facts(run))
-    with built_aside(out) as path:
+    with atomic_output(out) as path:
         write_dataset(path, dataset)
     return list(map(str, dataset.data_vars))
 
@@ -184,7 +184,7 @@ def _write_figure(out: Path, run: Run, layer: Layer, grid: PixelGrid, request: R
     from quietzone.views.plots.figure import write_figure
 
     content = drawn(run, layer, grid, request.select, request.levels, request.outlines)
-    with built_aside(out) as path:
+    with atomic_output(out) as path:
         write_figure(path, content)
 
 

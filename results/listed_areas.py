@@ -13,7 +13,7 @@ from quietzone.formats.areas.density import raster_files
 from quietzone.formats.areas.named import Areas, read_areas
 from quietzone.formats.areas.population import column_named, counts_in, open_counts
 from quietzone.formats.terrain.source import sha256
-from quietzone.results.workers import Parcel, Post, Workers
+from quietzone.results.workers import Payload, PayloadSender, Workers
 from quietzone.study.errors import InputError
 from quietzone.study.reading.inputs import files_of
 
@@ -27,10 +27,10 @@ class ListedAreas:
     labels: list[str]
     km2: np.ndarray
     warnings: list[str]
-    whole: Parcel[Areas]
+    whole: Payload[Areas]
     column: str | None
     counts: np.ndarray | None
-    raster: Parcel[Path] | None
+    raster: Payload[Path] | None
     raster_name: str | None
     inputs: dict[str, str]  # the SHA-256 of each file, by name
 
@@ -39,18 +39,22 @@ def list_areas(path: Path, population: str | None, workers: Workers) -> ListedAr
     """`population` is a column of the areas, or a raster's path."""
     if not path.is_file():
         read_areas(path)  # which says what is wrong
-    post, raster = workers.post, None
+    sender, raster = workers.sender, None
     try:
         if population is not None and Path(population).is_file():
-            raster = post.send_files(raster_files(Path(population)))
-        file = post.send_files(files_of(path))
+            raster = sender.send_files(raster_files(Path(population)))
+        file = sender.send_files(files_of(path))
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read ({error.strerror})") from None
-    return workers.one(_read, path, file, population, raster, post)
+    return workers.one(_read, path, file, population, raster, sender)
 
 
 def _read(
-    path: Path, file: Parcel[Path], population: str | None, raster: Parcel[Path] | None, post: Post
+    path: Path,
+    file: Payload[Path],
+    population: str | None,
+    raster: Payload[Path] | None,
+    sender: PayloadSender,
 ) -> ListedAreas:
     column = counts = None
     with _named(path, file.get()), _no_collection():
@@ -60,7 +64,7 @@ def _read(
     if raster:
         with _named(Path(str(population)), raster.get()), open_counts(raster.get()):
             pass
-    own = path.name, areas.table, areas.labels(), areas.km2, areas.warnings, post.send(areas)
+    own = path.name, areas.table, areas.labels(), areas.km2, areas.warnings, sender.send(areas)
     files = files_of(file.get()) + (raster_files(raster.get()) if raster else [])
     inputs = {each.name: sha256(each) for each in files}
     return ListedAreas(*own, column, counts, raster, raster.get().name if raster else None, inputs)

@@ -17,7 +17,7 @@ from quietzone.formats.exports.layer import Window, tiles_in
 from quietzone.formats.exports.worst import sign_of
 from quietzone.results.listed_areas import ListedAreas
 from quietzone.results.pixels import KINDS, Pixels, Seen, Values
-from quietzone.results.workers import Parcel, Post, Workers
+from quietzone.results.workers import Payload, PayloadSender, Workers
 from quietzone.study.area.frames import Frame
 from quietzone.study.area.pixels import TILE, PixelGrid, Tile
 
@@ -57,7 +57,7 @@ class _Placed(NamedTuple):
 
     rows: np.ndarray  # of each, among all areas
     beyond: np.ndarray  # whether it leaves the map
-    edges: Parcel[coverage.Edges]
+    edges: Payload[coverage.OutlineEdges]
     windows: list[tuple[Window, np.ndarray]]
     people: tuple[np.ndarray, np.ndarray, float | None] | None
     """By a raster: in every area; on the map in those that leave it; and in all."""
@@ -76,7 +76,7 @@ def overlay(views: Sequence[Pixels], areas: ListedAreas, workers: Workers) -> li
 
 
 def _on_one_frame(views: Sequence[Pixels], areas: ListedAreas, workers: Workers) -> list[Overlay]:
-    placed = workers.one(_place, areas.whole, views[0].frame, areas.raster, workers.post)
+    placed = workers.one(_place, areas.whole, views[0].frame, areas.raster, workers.sender)
     batches = workers.batches(placed.windows, _MOST_WINDOWS)
     calls = [(_sum_windows, views, placed.edges, areas.raster, batch) for batch in batches]
     by_corner: dict[tuple[int, int], Any] = {}
@@ -89,11 +89,13 @@ def _on_one_frame(views: Sequence[Pixels], areas: ListedAreas, workers: Workers)
     ]
 
 
-def _opened(raster: Parcel[Path] | None) -> Any:
+def _opened(raster: Payload[Path] | None) -> Any:
     return open_counts(raster.get()) if raster else nullcontext()
 
 
-def _place(whole: Parcel[Areas], frame: Frame, raster: Parcel[Path] | None, post: Post) -> _Placed:
+def _place(
+    whole: Payload[Areas], frame: Frame, raster: Payload[Path] | None, sender: PayloadSender
+) -> _Placed:
     areas = whole.get()
     rows, shapes = areas.within(frame)
     edges, people = coverage.edges_of(shapes), None
@@ -104,17 +106,17 @@ def _place(whole: Parcel[Areas], frame: Frame, raster: Parcel[Path] | None, post
             on_map = counts.inside_frame(shapes[beyond], frame)
             people = counts.inside(areas), on_map, counts.total()
     windows = coverage.by_window(edges, frame.width, frame.height, _SIDE)
-    return _Placed(rows, beyond, post.send(edges), windows, people)
+    return _Placed(rows, beyond, sender.send(edges), windows, people)
 
 
 def _sum_windows(
     views: Sequence[Pixels],
-    parcel: Parcel[coverage.Edges],
-    raster: Parcel[Path] | None,
+    payload: Payload[coverage.OutlineEdges],
+    raster: Payload[Path] | None,
     windows: Sequence[tuple[Window, np.ndarray]],
 ) -> list[list[list[_Sums]]]:
     """By window, by batch of its shapes, and by view."""
-    edges, results = parcel.get(), []
+    edges, results = payload.get(), []
     with _opened(raster) as counts:
         for window, numbers in windows:
             seen: Seen | None = {} if len(views) > 1 else None
@@ -143,7 +145,7 @@ def _weights(grid: PixelGrid, window: Window, counts: Counts | None) -> list[np.
 
 
 def _sums(
-    cover: coverage.Cover, owners: np.ndarray, weights: list[np.ndarray], values: Values
+    cover: coverage.PixelCoverage, owners: np.ndarray, weights: list[np.ndarray], values: Values
 ) -> _Sums:
     """`owners` has the shape of each pixel of the cover."""
     count, pixels = len(cover.numbers), cover.pixels

@@ -11,14 +11,14 @@ from quietzone.catalog.runs import Run
 from quietzone.catalog.store import Store
 from quietzone.catalog.terrain import overview
 from quietzone.catalog.verify import is_png
-from quietzone.formats.exports.verdicts import Results
+from quietzone.formats.exports.verdicts import CheckResults
 from quietzone.results.channels import has_channel
 from quietzone.results.layers import is_selected
 from quietzone.results.network import marked_stations
 from quietzone.results.origin import credits_of, lineage_of, range_note, terrain_keys, title_of
 from quietzone.results.report_layers import Layers, map_layers, simulation_layers
 from quietzone.results.transmitters import narrowed, selected_kinds
-from quietzone.results.workers import Parcel, Workers
+from quietzone.results.workers import Payload, Workers
 from quietzone.results.zonal import Affected
 from quietzone.study.errors import InputError
 from quietzone.study.load import load_study
@@ -28,7 +28,7 @@ from quietzone.views.report.assumptions import records_tables, study_tables, tex
 from quietzone.views.report.canvas import Canvas
 from quietzone.views.report.map import map_data
 from quietzone.views.report.outlines import outlines
-from quietzone.views.report.page import Picture, Report, Section, Table
+from quietzone.views.report.page import Report, ReportPicture, ReportTable, Section
 from quietzone.views.report.relief import relief
 from quietzone.views.report.views import ENDLESS, View
 from quietzone.views.text import areas as areas_text
@@ -59,18 +59,18 @@ _ZONES = "map", "aggregate", "nightly"  # the kinds of run that have an exclusio
 Tables = Mapping[str | None, Affected]  # over all, under None, and perhaps for each transmitter
 
 
-class Checked(NamedTuple):
+class CheckedStations(NamedTuple):
     """Stations checked against the run's study, and what they were read from."""
 
-    results: Results
+    results: CheckResults
     origin: dict[str, Any]
 
 
-def _picture(run: Run, asset: str, title: str) -> Picture:
+def _picture(run: Run, asset: str, title: str) -> ReportPicture:
     content = run.store.read(run.asset(asset))
     if not (content and is_png(content)):
         raise damaged(run.store, run.asset(asset))
-    return Picture(title, "image/png", content)
+    return ReportPicture(title, "image/png", content)
 
 
 def _layers(run: Run, workers: Workers, select: Sequence[str]) -> Layers | None:
@@ -95,7 +95,7 @@ def _is_range_too_short(run: Run) -> bool:
 
 def drawing(
     run: Run,
-    checked: Checked | None,
+    checked: CheckedStations | None,
     affected: Callable[[], Tables],
     workers: Workers,
     select: Sequence[str] = (),
@@ -115,7 +115,7 @@ def drawing(
         stations, circle_km, notes = marked_stations(run)
     staged = terrain_keys(run)
     marks = run.sites, stations[: findings.MOST_MARKED], circle_km
-    views = workers.post.send(layers.views)
+    views = workers.sender.send(layers.views)
     drawn["map"] = workers.one(_drawn_map, layers.canvas, views, run.store, staged, marks)
     drawn["map"] |= {"areas": None, "notes": drawn["map"]["notes"] + notes}
     if run["kind"] in _ZONES:
@@ -129,7 +129,7 @@ def drawing(
 
 
 def _drawn_map(
-    canvas: Canvas, views: Parcel[list[View]], store: Store, staged: list[str], marks: Any
+    canvas: Canvas, views: Payload[list[View]], store: Store, staged: list[str], marks: Any
 ) -> dict[str, Any]:
     ground = relief(canvas, (overview(store, key) for key in staged))
     return map_data(canvas, views.get(), ground, *marks)
@@ -160,7 +160,9 @@ def _areas_section(drawn: dict[str, Any], affected: Affected | None) -> Section:
     listings = [drawn["listing"]]
     if affected:
         listings.append(areas_text.most_changed(affected.labelled(), MOST_AREAS_LISTED))
-    return Section("Areas", [note], tables=[t for each in listings if (t := Table(*each)).rows])
+    return Section(
+        "Areas", [note], tables=[t for each in listings if (t := ReportTable(*each)).rows]
+    )
 
 
 def _findings(lineage: list[Run], km2_by_rank: list[float] | None) -> tuple[list[str], Section]:
@@ -225,9 +227,9 @@ def _assumptions(lineage: list[Run]) -> Section:
     return section
 
 
-def _pairs(title: str, header: str, facts: dict[str, Any], folded: bool = False) -> Table:
+def _pairs(title: str, header: str, facts: dict[str, Any], folded: bool = False) -> ReportTable:
     rows = [(name, text(value)) for name, value in facts.items() if text(value)]
-    return Table(title, header.split(","), rows, folded=folded)
+    return ReportTable(title, header.split(","), rows, folded=folded)
 
 
 def _other_versions(source: Run, run: Run) -> str:
@@ -236,7 +238,7 @@ def _other_versions(source: Run, run: Run) -> str:
 
 
 def _provenance(
-    lineage: list[Run], checked: Checked | None, of_areas: Mapping[str, str]
+    lineage: list[Run], checked: CheckedStations | None, of_areas: Mapping[str, str]
 ) -> Section:
     run = lineage[0]
     facts = {
@@ -258,8 +260,8 @@ def _provenance(
     tables = (
         _pairs("This run", "Fact,Value", facts),
         _pairs("The check of stations", "Fact,Value", checked.origin if checked else {}),
-        Table("Made from", ("Run", "Name", "Kind", "Versions"), sources),
-        Table("Input files", ("File", "SHA-256"), inputs, folded=len(inputs) > 12),
+        ReportTable("Made from", ("Run", "Name", "Kind", "Versions"), sources),
+        ReportTable("Input files", ("File", "SHA-256"), inputs, folded=len(inputs) > 12),
     )
     return Section("Provenance", tables=[table for table in tables if table.rows])
 
@@ -274,7 +276,7 @@ def _protected(run: Run, select: Sequence[str]) -> list[str]:
 
 def make_report(
     run: Run,
-    checked: Checked | None = None,
+    checked: CheckedStations | None = None,
     tables: Tables | None = None,
     drawn: dict[str, Any] | None = None,
     select: Sequence[str] = (),

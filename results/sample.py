@@ -11,7 +11,7 @@ import numpy as np
 from quietzone.catalog.runs import Run
 from quietzone.formats.destination import check_destination, credited, csv_bytes, write_whole
 from quietzone.formats.exports.layer import Layer
-from quietzone.formats.lists.points import Point, read_points
+from quietzone.formats.lists.points import ListedPoint, read_points
 from quietzone.formats.lists.rows import Source, name_of
 from quietzone.results.layers import RunLayers
 from quietzone.results.origin import origin_of, range_note
@@ -25,7 +25,7 @@ from quietzone.study.reading.units import parse_place
 MAX_RECORDS = 2_000_000
 
 
-class Samples(NamedTuple):
+class SampledPoints(NamedTuple):
     records: list[dict[str, Any]]  # one for each point and case; None is outside the area
     warnings: list[str]
 
@@ -39,7 +39,7 @@ def sample_points(
     ddmmss: bool = False,
     out: Path | None = None,
     layout: Layout = PLAIN,
-) -> Samples:
+) -> SampledPoints:
     """At the points of a list, or at places. The records also go to `out`."""
     if (listed is not None) == bool(at):
         raise InputError("Give either a list of points, or --at LON,LAT.")
@@ -51,18 +51,18 @@ def sample_points(
     elif ddmmss:
         raise InputError("--ddmmss is for a list. Write --at in decimals, or as 55°17'39\"E.")
     else:
-        points = [Point(str(i), *parse_place(each, "--at")) for i, each in enumerate(at, 1)]
+        points = [ListedPoint(str(i), *parse_place(each, "--at")) for i, each in enumerate(at, 1)]
     if out:
         check_destination(out, [".csv"], [] if listed is None else [name_of(listed)])
     records, warnings = sample(run, points, names, select)
     if out:
         write_whole(out, csv_bytes(credited(records, origin_of(run).get("credit"))))
-    return Samples(records, doubts + warnings)
+    return SampledPoints(records, doubts + warnings)
 
 
 def sample(
-    run: Run, points: Sequence[Point], names: Sequence[str], select: Sequence[str]
-) -> Samples:
+    run: Run, points: Sequence[ListedPoint], names: Sequence[str], select: Sequence[str]
+) -> SampledPoints:
     stored = RunLayers(run := narrowed(run, select))
     layers = stored.choose(names or stored.own, select)
     widest = sorted(layers, key=lambda layer: -len(layer.axes))
@@ -91,7 +91,7 @@ def sample(
     doubtful = (_may_be_too_high(run, *each) for each in zip(layers, values, strict=True))
     if any(doubtful) and (note := range_note(run)):
         warnings.append(note)
-    return Samples(records, warnings)
+    return SampledPoints(records, warnings)
 
 
 def _may_be_too_high(run: Run, layer: Layer, values: np.ndarray) -> bool:
@@ -131,7 +131,7 @@ def _cells(layer: Layer, values: np.ndarray) -> Iterator[Any]:
             yield layer.meanings.get(int(value), int(value))
 
 
-def _warnings(run: Run, outside: list[Point]) -> list[str]:
+def _warnings(run: Run, outside: list[ListedPoint]) -> list[str]:
     if not outside:
         return []
     swapped = any(looks_swapped(point.lon, point.lat, run.item["bbox"]) for point in outside)

@@ -1,6 +1,6 @@
 """Workers that make files and tables from a run, and how large things reach them and come back.
 
-A worker may see none of the client's folders. Both see the store, so a parcel waits there.
+A worker may see none of the client's folders. Both see the store, so a payload waits there.
 """
 
 import hashlib
@@ -28,7 +28,7 @@ T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 
 
-class Parcel(Protocol[T_co]):
+class Payload(Protocol[T_co]):
     """Stands for a large value in a task's arguments or result."""
 
     def get(self) -> T_co: ...
@@ -115,21 +115,21 @@ class _InPlace:
 
 
 @dataclass(frozen=True)
-class Post:
-    """Makes parcels, on the client or in a task. With no store, all is in one process."""
+class PayloadSender:
+    """Makes payloads, on the client or in a task. With no store, all is in one process."""
 
     store: Store | None = None
     folder: str = ""
     shares_disk: bool = True
 
-    def send(self, value: T) -> Parcel[T]:
+    def send(self, value: T) -> Payload[T]:
         if not self.store:
             return _Held(value)
         content = memoryview(pickle.dumps(value, pickle.HIGHEST_PROTOCOL))
         return self._put(len(content), lambda start: bytes(content[start:][:PIECE_BYTES]))
 
-    def send_files(self, paths: Sequence[Path]) -> Parcel[Path]:
-        """Files that lie side by side. The parcel gives a path of the first."""
+    def send_files(self, paths: Sequence[Path]) -> Payload[Path]:
+        """Files that lie side by side. The payload gives a path of the first."""
         return _InPlace(paths[0].absolute()) if self.shares_disk else self.copies(paths)
 
     def copies(self, paths: Sequence[Path]) -> _Files:
@@ -158,8 +158,14 @@ class Post:
 class Workers(Executor):
     """An executor, with the means to hand it large things. By default, this process's threads."""
 
-    def __init__(self, executor: Executor | None = None, post: Post | None = None) -> None:
-        self._executor, self.post, self._stopped = executor or Threads(), post or Post(), False
+    def __init__(
+        self, executor: Executor | None = None, sender: PayloadSender | None = None
+    ) -> None:
+        self._executor, self.sender, self._stopped = (
+            executor or Threads(),
+            sender or PayloadSender(),
+            False,
+        )
 
     def close(self) -> None:
         """Every thread that waits for results gives up at its next one."""
@@ -167,7 +173,7 @@ class Workers(Executor):
 
     def again(self) -> "Workers":
         """The same workers, for work that is stopped apart."""
-        return Workers(self._executor, self.post)
+        return Workers(self._executor, self.sender)
 
     def thread_count(self) -> int:
         return self._executor.thread_count()
@@ -186,18 +192,20 @@ class Workers(Executor):
 
     def write(self, folder: Path, function: Callable[..., object], *arguments: Any) -> None:
         """Have a task fill a folder of the client, as `function(folder, *arguments)` would."""
-        files = self.one(_written, self.post, folder, function, arguments)
+        files = self.one(_written, self.sender, folder, function, arguments)
         if files:
             files.save(folder)
 
 
-def _written(post: Post, folder: Path, function: Any, arguments: Sequence[Any]) -> _Files | None:
+def _written(
+    sender: PayloadSender, folder: Path, function: Any, arguments: Sequence[Any]
+) -> _Files | None:
     # In a folder of its own even on the client's disk, since a task may be repeated.
-    with TemporaryDirectory(prefix="quietzone-", dir=folder if post.shares_disk else None) as own:
+    with TemporaryDirectory(prefix="quietzone-", dir=folder if sender.shares_disk else None) as own:
         function(Path(own), *arguments)
         paths = sorted(Path(own).iterdir())
-        if not post.shares_disk:
-            return post.copies(paths)
+        if not sender.shares_disk:
+            return sender.copies(paths)
         for path in paths:
             path.replace(folder / path.name)
     return None
@@ -205,20 +213,20 @@ def _written(post: Post, folder: Path, function: Any, arguments: Sequence[Any]) 
 
 @contextmanager
 def workers_of(executor: Executor, store: Store) -> Iterator[Workers]:
-    """Parcels in the store are safe from `gc` inside, and it removes those of a killed command."""
+    """Payloads in the store are safe from `gc` inside, and it removes those of a killed command."""
     if isinstance(executor, Threads):
         yield Workers(executor)
         return
     if executor.shares_disk:
         with TemporaryDirectory(prefix="quietzone-", ignore_cleanup_errors=True) as own:
-            yield Workers(executor, Post(Store(own), "parcels"))
+            yield Workers(executor, PayloadSender(Store(own), "parcels"))
         return
-    folder, outer = f"batches/{uuid.uuid4().hex}.parcels", executor.witness
+    folder, outer = f"batches/{uuid.uuid4().hex}.parcels", executor.store_probe
     with protected(store.create(), [folder]) as lease:
-        executor.witness = store, lease.key
+        executor.store_probe = store, lease.key
         try:
-            yield Workers(executor, Post(store, folder, shares_disk=False))
+            yield Workers(executor, PayloadSender(store, folder, shares_disk=False))
         finally:
-            executor.witness = outer
+            executor.store_probe = outer
             with suppress(StoreError):
                 store.remove(folder)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from quietzone.catalog.runs import Run
-from quietzone.formats.destination import built_aside, check_destination
+from quietzone.formats.destination import atomic_output, check_destination
 from quietzone.formats.exports.area_table import WRITERS, AreaTable
 from quietzone.formats.exports.layer import Layer
 from quietzone.formats.exports.worst import sign_of
@@ -79,7 +79,7 @@ def zonal(
             | {"areas": path.name}
             | ({"select": "; ".join(select)} if select else {})
         )
-        with built_aside(out) as aside:
+        with atomic_output(out) as aside:
             WRITERS[aside.suffix](aside, result.written(facts))
     return result
 

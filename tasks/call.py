@@ -44,18 +44,18 @@ def _join_run(store: Store, lease: str) -> None:
         )
 
 
-def run_call(client: dict[str, str], witness: tuple[Store, str] | None, pickled: bytes) -> Any:
+def run_call(client: dict[str, str], store_probe: tuple[Store, str] | None, pickled: bytes) -> Any:
     """Run a pickled (function, *arguments).
 
-    Dask would search unpickled arguments for tasks and rebuild them. `witness` is a file that the
-    client has written. Workers can join at any time, so every call checks.
+    Dask would search unpickled arguments for tasks and rebuild them. `store_probe` is a file that
+    the client has written. Workers can join at any time, so every call checks.
     """
     from distributed import get_worker
 
     require_match(client, identity(), f"the worker on {platform.node()}")
     try:
-        if witness:
-            _join_run(*witness)
+        if store_probe:
+            _join_run(*store_probe)
         function, *arguments = pickle.loads(pickled)
         return function(*arguments)
     except InputError:

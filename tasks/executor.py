@@ -47,7 +47,7 @@ def _unpacked(packed: bytes) -> Any:
 class Executor(ABC):
     """Runs calls. Use it as a context manager, so that its workers are stopped at the end."""
 
-    witness: tuple[Store, str] | None = None  # a file that every worker must see
+    store_probe: tuple[Store, str] | None = None  # a file that every worker must see
     shares_disk = True  # whether every worker is known to see this process's files
 
     def __enter__(self) -> Self:

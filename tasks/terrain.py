@@ -17,7 +17,7 @@ from quietzone.catalog.store import Store
 from quietzone.catalog.terrain_cache import CacheFile
 from quietzone.formats.terrain import TerrainPlan
 from quietzone.formats.terrain.source import sha256, stamp
-from quietzone.formats.terrain.stage import Tally
+from quietzone.formats.terrain.stage import VoidCounts
 from quietzone.study.errors import InputError
 from quietzone.tasks.executor import Executor
 
@@ -43,13 +43,13 @@ def _hashes(paths: Sequence[Path]) -> list[tuple[Path, Any, str]]:
 
 
 @dataclass
-class Staged:
+class StagedPart:
     """What a task has stored."""
 
     checksums: dict[tuple[str, Index], int] = field(default_factory=dict)
     omitted: dict[Index, bool] = field(default_factory=dict)  # level heights: True at 0, or unknown
     grids: dict[str, dict[str, Any]] = field(default_factory=dict)
-    tally: Tally = field(default_factory=Tally)
+    tally: VoidCounts = field(default_factory=VoidCounts)
     warnings: list[str] = field(default_factory=list)
 
 
@@ -77,38 +77,38 @@ class Staging:
         """What `stage` takes: the name of a whole grid, or a part of the heights."""
         return ["shore", "cover", *self.pooled.variable.indices()]
 
-    def stage(self, part: str | Index) -> Staged:
+    def stage(self, part: str | Index) -> StagedPart:
         with buffer.buffered(self.store):
             return self._codes(part) if isinstance(part, str) else self._heights(part)
 
-    def stage_if_reachable(self, part: str | Index) -> Staged | None:
+    def stage_if_reachable(self, part: str | Index) -> StagedPart | None:
         """None if this machine lacks a file of the part, or has another file under that name."""
         try:
             return self.stage(part)
         except InputError:
             return None
 
-    def _write(self, array: Array, index: Index, values: np.ndarray, staged: Staged) -> None:
+    def _write(self, array: Array, index: Index, values: np.ndarray, staged: StagedPart) -> None:
         array.write(index, values, array.keys_in(self.earlier, index))
         staged.checksums[array.name, index] = terrain.checksum(values)
 
-    def _codes(self, name: str) -> Staged:
+    def _codes(self, name: str) -> StagedPart:
         (values, *posts), warnings = self.plan.stage_codes(name)
         facts = {"shape": values.shape, "dtype": values.dtype.name, "posts": posts}
-        staged = Staged(grids={name: facts}, warnings=warnings)
+        staged = StagedPart(grids={name: facts}, warnings=warnings)
         array = self.array(name, values.shape, values.dtype.name)
         for index in array.variable.indices():
             self._write(array, index, values[array.variable.region(index)], staged)
         return staged
 
-    def _heights(self, part: Index) -> Staged:
+    def _heights(self, part: Index) -> StagedPart:
         array, pooled = self.heights, self.pooled
         rows, cols = (
             slice(span.start * terrain.POOL, min(span.stop * terrain.POOL, size))
             for span, size in zip(pooled.variable.region(part)[1:], self.plan.shape, strict=True)
         )
         values, tally = self.plan.stage_part(rows, cols)
-        staged = Staged(tally=tally)
+        staged = StagedPart(tally=tally)
         extremes = np.empty(terrain.pooled_shape(values.shape), np.float32)
         # This machine is about to read these heights, so its cache gets them too.
         cache = None if is_in_memory(self.store) else CacheFile(array)

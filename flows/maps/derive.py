@@ -13,7 +13,7 @@ from quietzone.catalog.ledger import earlier_pieces, read_ledger, write_ledger
 from quietzone.catalog.runs import Run, recent_groups
 from quietzone.catalog.store import Store
 from quietzone.flows.job import Services, credits_in, versions, working_on
-from quietzone.flows.maps.results import Picture, finish, finished_summary
+from quietzone.flows.maps.results import MapPicture, finish, finished_summary
 from quietzone.study.area.pixels import PixelGrid
 from quietzone.study.errors import InputError
 from quietzone.tasks.code import code_digest
@@ -32,7 +32,7 @@ _MERGED = (
 _COMPARED = "and was read at the centres of the new run's. Some of the change is due to that alone."
 
 
-def _source(run: Run, kinds: Sequence[str]) -> derived.Source:
+def _source(run: Run, kinds: Sequence[str]) -> derived.SourceMap:
     if run["kind"] not in kinds:
         raise InputError(
             f"{run.id} ({run.name}) is of kind {run['kind']}; this needs {' or '.join(kinds)}."
@@ -41,7 +41,7 @@ def _source(run: Run, kinds: Sequence[str]) -> derived.Source:
     own_ghz = run.own_frequencies_ghz
     if run["labels"].get("frequency_ghz") == [PER_SITE]:  # the others have the study's only one
         own_ghz = {c["site"]: [c["frequency_ghz"]] for c in run["summary"]["cases"]} | own_ghz
-    return derived.Source(PixelGrid(**run["grid"]), run["labels"], arrays, own_ghz)
+    return derived.SourceMap(PixelGrid(**run["grid"]), run["labels"], arrays, own_ghz)
 
 
 def _sites(sources: Sequence[Run]) -> list[dict[str, Any]]:
@@ -87,12 +87,12 @@ class Derived:
             if not is_aligned(PixelGrid(**run["grid"]), derivation.grid)
         ]
 
-    def _orders(self, store: Store) -> list[derived.Order]:
+    def _orders(self, store: Store) -> list[derived.TileToDerive]:
         kinds = "nightly", "diff" if self._how == "diff" else "aggregate"
         found = store.each(lambda kind: recent_groups(store, self.name, kind, "layers"), kinds)
         recent = (key for groups in found for key in groups)
         earlier, grid = earlier_pieces(store, (*recent, self.key)), self.derivation.grid
-        orders = [derived.Order(tile, [], [], earlier[tile[:2]]) for tile in grid.tiles()]
+        orders = [derived.TileToDerive(tile, [], [], earlier[tile[:2]]) for tile in grid.tiles()]
         ledgers = store.each(lambda run: read_ledger(store, run.asset("layers")), self._sources)
         for run, ledger in zip(self._sources, ledgers, strict=True):
             own = PixelGrid(**run["grid"])
@@ -149,7 +149,7 @@ class Derived:
             largest = max(changes, key=lambda change: abs(change[0]), default=None)
             names = "change_db", "lon", "lat"
             self.summary["largest"] = largest and dict(zip(names, largest, strict=True))
-        picture = Picture(self.name, self.sites, grid, credits_in(self._sources))
+        picture = MapPicture(self.name, self.sites, grid, credits_in(self._sources))
         finish(services, self.key, picture, parts, self.summary)
 
     def as_run(self, kind: str, services: Services) -> Run:

@@ -13,7 +13,7 @@ from quietzone.catalog.arrays import create_groups, sound_groups
 from quietzone.catalog.layout import pack_tiles
 from quietzone.catalog.ledger import (
     Ledger,
-    Page,
+    LedgerPage,
     earlier_pieces,
     read_ledger,
     reuse_of,
@@ -189,7 +189,7 @@ class Grids:
         for spec, tile in plan.work:
             if spec in specs:
                 chunk = self.arrays[spec].key(grid_index(tile))
-                pages[spec][tile[:2]] = Page({plan.tile_digests[spec, tile]: ([chunk], None)})
+                pages[spec][tile[:2]] = LedgerPage({plan.tile_digests[spec, tile]: ([chunk], None)})
 
         def add(spec: int) -> None:
             group = plan.grid_keys[spec]

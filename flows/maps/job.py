@@ -12,7 +12,7 @@ from quietzone.catalog.omitted import Omitted
 from quietzone.flows.job import Job, Services
 from quietzone.flows.maps.grids import Grids
 from quietzone.flows.maps.plan import LAYERS_CODE, MapPlan
-from quietzone.flows.maps.results import Picture, finish, finished_summary
+from quietzone.flows.maps.results import MapPicture, finish, finished_summary
 from quietzone.flows.maps.titles import grid_facts
 from quietzone.formats.terrain.at_sites import listed
 from quietzone.study.keys.study import Study
@@ -121,7 +121,7 @@ class MapJob(Job):
         plan, parts, self._parts = self.plan, self._parts, []
         if parts:
             sites = [{"name": s.name, "lon": s.lon, "lat": s.lat} for s in self.study.sites]
-            picture = Picture(self.study.name, sites, plan.grid, plan.credits)
+            picture = MapPicture(self.study.name, sites, plan.grid, plan.credits)
             finish(self.services, plan.layers_key, picture, parts, self._summary)
 
     def facts(self) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from quietzone.catalog.store import Store
 from quietzone.flows.maps.footprints import footprints
 from quietzone.formats.areas import region_of
 from quietzone.formats.terrain import TerrainPlan
-from quietzone.formats.terrain.at_sites import listed, stand_sites
+from quietzone.formats.terrain.at_sites import listed, resolve_site_heights
 from quietzone.formats.terrain.for_study import credits_for, plan_ground
 from quietzone.kernels.grids import Grid, uniform
 from quietzone.study.area.pixels import TILE, Floats, Tile
@@ -86,7 +86,7 @@ class MapPlan:
         if executor:
             hash_files(self.terrain, executor)
         patch = self._patch if study.uses_terrain else None
-        study, self.antennas, of_sites = stand_sites(study, patch)
+        study, self.antennas, of_sites = resolve_site_heights(study, patch)
         self.study = study
 
         self._spec_numbers: dict[LossSpec, int] = {}

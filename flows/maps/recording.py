@@ -41,12 +41,12 @@ class Recording(Executor):
         self._own.last = self._last
 
     @property
-    def witness(self) -> tuple[Store, str] | None:
-        return self._executor.witness
+    def store_probe(self) -> tuple[Store, str] | None:
+        return self._executor.store_probe
 
-    @witness.setter
-    def witness(self, value: tuple[Store, str] | None) -> None:
-        self._executor.witness = value
+    @store_probe.setter
+    def store_probe(self, value: tuple[Store, str] | None) -> None:
+        self._executor.store_probe = value
 
     def close(self) -> None:
         """Note the end of the night."""

@@ -28,7 +28,7 @@ def finished_summary(services: Services, key: str) -> dict[str, Any] | None:
     return found if are_whole(services, arrays) else None
 
 
-class Picture(NamedTuple):
+class MapPicture(NamedTuple):
     name: str
     sites: Sequence[dict[str, Any]]
     grid: PixelGrid
@@ -43,7 +43,7 @@ class Picture(NamedTuple):
 
 
 def finish(
-    services: Services, key: str, picture: Picture, parts: Sequence[Any], facts: dict[str, Any]
+    services: Services, key: str, picture: MapPicture, parts: Sequence[Any], facts: dict[str, Any]
 ) -> None:
     """`parts` are the tiles' summaries, and `facts` is the map's."""
     store, cluster, progress = services

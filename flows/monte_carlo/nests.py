@@ -17,7 +17,7 @@ from quietzone.catalog.arrays import Array, Variable, create_group
 from quietzone.catalog.store import Store
 from quietzone.flows.maps.plan import MapPlan
 from quietzone.formats.areas import region_of
-from quietzone.formats.terrain.at_sites import stand_sites
+from quietzone.formats.terrain.at_sites import resolve_site_heights
 from quietzone.kernels.empirical.horizon import radio_horizon_km
 from quietzone.kernels.monte_carlo.field import REFINEMENT
 from quietzone.kernels.monte_carlo.places import KM_A_DEGREE
@@ -120,7 +120,7 @@ class Nest:
         ends_at_horizon = study.model_for(transmitter).model == "radio-horizon"
         if transmitter.airborne and ends_at_horizon and isinstance(study.monte_carlo, Timeline):
             # Only the horizon matters: a terminal off the grid takes the silence of its edge.
-            antennas = stand_sites(self._study, None).antennas
+            antennas = resolve_site_heights(self._study, None).antennas
             highest_m = max(each["above_terrain_m"] for each in antennas)
             travel_km = float(radio_horizon_km(transmitter.height_m, highest_m))
             area = shapely.MultiPoint([(site.lon, site.lat) for site in sites]).envelope

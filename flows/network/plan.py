@@ -22,7 +22,7 @@ from quietzone.flows.network.roster import (
     untilted,
 )
 from quietzone.formats.terrain import TerrainPlan
-from quietzone.formats.terrain.at_sites import stand_sites
+from quietzone.formats.terrain.at_sites import resolve_site_heights
 from quietzone.study.errors import InputError
 from quietzone.study.keys.study import Study
 from quietzone.study.reading.text import shown
@@ -40,7 +40,7 @@ from quietzone.tasks.network.scene import (
     nearest_site_km,
     network_of,
 )
-from quietzone.tasks.stations.terrain import Planned
+from quietzone.tasks.stations.terrain import StationGroup
 
 MOST_CURVES = 500  # scenarios × sites, at 0.3 MB each
 MOST_SHARES = 5_000_000  # scenarios × sites × stations
@@ -87,7 +87,7 @@ class NetworkPlan:
         self.warnings: list[str] = []
         self.antennas: list[dict[str, Any]] = []
         self.grounds: dict[str, Ground] = {}
-        self._terrains: dict[str, list[tuple[Planned, str]]] = {}
+        self._terrains: dict[str, list[tuple[StationGroup, str]]] = {}
         self.links: dict[str, Link] = {}
         self.tables: dict[str, tuple[Array, np.ndarray]] = {}
         self.deployments: dict[str, Deployment] = {}
@@ -147,7 +147,7 @@ class NetworkPlan:
         )
         return Scene(key, study, rows, groups, links, starts, placed)
 
-    def _terrain(self, study: Study) -> list[tuple[Planned, str]]:
+    def _terrain(self, study: Study) -> list[tuple[StationGroup, str]]:
         """Each ground under the listed stations, with its key."""
         model = study.propagation
         places = [site.places for site in study.sites]
@@ -163,17 +163,17 @@ class NetworkPlan:
             self._terrains[facts] = found
         return self._terrains[facts]
 
-    def _stood(self, study: Study, ground: tuple[Planned, str]) -> Standing:
+    def _stood(self, study: Study, ground: tuple[StationGroup, str]) -> Standing:
         planned, key = ground
         near = study.model_copy(update={"sites": tuple(study.sites[n] for n in planned.sites)})
         patch = planned.terrain.patch if study.uses_terrain else None
-        near, antennas, warnings = stand_sites(near, patch)
+        near, antennas, warnings = resolve_site_heights(near, patch)
         known = {each["site"] for each in self.antennas}
         self.antennas += [each for each in antennas if each["site"] not in known]
         self.warnings += warnings
         return Standing(dict(zip(planned.sites, near.sites, strict=True)), planned.spacing_m, key)
 
-    def _roster(self, study: Study, terrain: list[tuple[Planned, str]]) -> Roster:
+    def _roster(self, study: Study, terrain: list[tuple[StationGroup, str]]) -> Roster:
         bands = [study.victim_of(site).band_name for site in study.sites]  # which its notes name
         key = keys.digest(_facts(study, "transmitters"), bands, [key for _, key in terrain])
         if key not in self._rosters:

@@ -8,7 +8,7 @@ import numpy as np
 from quietzone.formats.lists.band import parse_band
 from quietzone.formats.lists.listing import read_list
 from quietzone.formats.lists.station import StationList
-from quietzone.formats.terrain.for_study import sunk_warnings
+from quietzone.formats.terrain.for_study import masked_as_sea_warnings
 from quietzone.kernels.grids import SEA
 from quietzone.study.errors import InputError
 from quietzone.study.keys.study import Study
@@ -16,10 +16,10 @@ from quietzone.study.reading.text import counted, shown
 from quietzone.tasks.network.scene import Group, Rows
 from quietzone.tasks.stations.emitters import Emitters, emitters_of
 from quietzone.tasks.stations.ends import DIRECTIONS, as_stated, ends_of
-from quietzone.tasks.stations.heights import Heights, height_warnings, stand_stations
+from quietzone.tasks.stations.heights import Heights, height_warnings, resolve_station_heights
 from quietzone.tasks.stations.notes import carrier_notes
 from quietzone.tasks.stations.reach import in_reach, within_reach
-from quietzone.tasks.stations.terrain import Places, Planned, planned_terrain
+from quietzone.tasks.stations.terrain import StationGroup, StationPlaces, planned_terrain
 
 MOST_STATIONS = 1_000_000
 _MOST_NAMED = 10
@@ -85,16 +85,16 @@ class Labels(NamedTuple):
     lat: np.ndarray
 
 
-def terrain_under(study: Study, lists: Lists) -> list[Planned]:
+def terrain_under(study: Study, lists: Lists) -> list[StationGroup]:
     """The stations are numbered through all the lists, one after another."""
-    places = Places.of(*lists.values())
+    places = StationPlaces.of(*lists.values())
     return list(planned_terrain(study, places, in_reach(study, places.lon, places.lat)))
 
 
 class Roster:
     """The stations of all the lists that can be simulated, one list after another."""
 
-    def __init__(self, study: Study, lists: Lists, terrain: list[Planned]) -> None:
+    def __init__(self, study: Study, lists: Lists, terrain: list[StationGroup]) -> None:
         self.groups: list[Group] = []
         self.warnings: list[str] = []
         self.left_out = 0
@@ -150,7 +150,7 @@ def _stood(
     study: Study,
     listed: StationList,
     emitters: Emitters,
-    terrain: list[Planned],
+    terrain: list[StationGroup],
     ground: np.ndarray,
 ) -> list[Heights]:
     """Only a row with an altitude or a far end needs the ground under it."""
@@ -160,12 +160,12 @@ def _stood(
     for number in np.unique(ground[raised]).tolist():
         posts = terrain[number].terrain.stage().ground.height_m if has_ground else None
         stations = np.flatnonzero(raised & (ground == number))
-        found.append(stand_stations(as_stated(listed), emitters, stations, posts))
+        found.append(resolve_station_heights(as_stated(listed), emitters, stations, posts))
     return found
 
 
 def _in_the_sea(
-    listed: StationList, emitters: Emitters, terrain: list[Planned], ground: np.ndarray
+    listed: StationList, emitters: Emitters, terrain: list[StationGroup], ground: np.ndarray
 ) -> list[str]:
     """A warning of the stations that the mask sinks. Heights are read only under those at sea."""
     names = []
@@ -176,7 +176,7 @@ def _in_the_sea(
         for at in np.flatnonzero(shore.nearest(lon, lat) == SEA):
             if planned.terrain.patch(lon[at], lat[at], 0).nearest(lon[at], lat[at]) == 0:
                 names.append(shown(listed.stations[stations[at]].id))
-    return sunk_warnings(names)
+    return masked_as_sea_warnings(names)
 
 
 def untilted(name: str) -> str:

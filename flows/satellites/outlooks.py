@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from quietzone.formats.terrain.at_sites import stand_sites
+from quietzone.formats.terrain.at_sites import resolve_site_heights
 from quietzone.formats.terrain.for_study import plan_heights, sea_warnings
 from quietzone.study.area.footprint import from_polar, polar
 from quietzone.study.keys.site import Site
@@ -83,7 +83,7 @@ class Surroundings:
             altitude_m = site.height_m if site.altitude_m is None else site.altitude_m
             return Outlook(altitude_m or 0.0, horizon_deg), {}
         ground, report = terrain.stage()
-        stood, antennas, warnings = stand_sites(self._study, terrain.patch)
+        stood, antennas, warnings = resolve_site_heights(self._study, terrain.patch)
         (site,) = stood.sites
         tops_m = [site.terrain_m[each[:2]] + site.above_terrain_m(each) for each in site.mountings]
         if self._is_traced:

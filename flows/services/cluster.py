@@ -17,11 +17,11 @@ from typing import Any
 
 from quietzone.flows.services.host import (
     environment,
-    gc_timer_unheard,
     keep_ctrl_c_from_children,
     main_hidden,
     quiet_tracker,
     silenced,
+    silenced_gc_timer,
 )
 from quietzone.study.errors import InputError, QuietzoneError
 from quietzone.study.machine import core_count
@@ -152,7 +152,7 @@ class Cluster(Executor):
             self._cleanup.enter_context(quiet_tracker())
             keep_ctrl_c_from_children()
             self._cleanup.enter_context(main_hidden())
-            self._cleanup.enter_context(gc_timer_unheard())
+            self._cleanup.enter_context(silenced_gc_timer())
             self._cleanup.enter_context(dask.config.set(_LOCAL_SETTINGS))
             # Dask sets the workers' variables in this process too.
             leaked = dask.config.get("distributed.nanny.pre-spawn-environ")
@@ -183,7 +183,7 @@ class Cluster(Executor):
     def _submit(self, call: Call, priority: int, workers: Sequence[str] | None) -> Any:
         from quietzone.tasks.call import identity, run_call
 
-        arguments = identity(), self.witness, pickle.dumps(call)
+        arguments = identity(), self.store_probe, pickle.dumps(call)
         return self.client.submit(
             run_call, *arguments, pure=False, priority=priority, workers=workers
         )

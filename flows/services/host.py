@@ -98,7 +98,7 @@ def keep_ctrl_c_from_children() -> None:
 
 
 @contextmanager
-def gc_timer_unheard() -> Iterator[None]:
+def silenced_gc_timer() -> Iterator[None]:
     """Dask starts timing garbage collections, and prints a traceback if one was under way."""
     outer = sys.unraisablehook
 

@@ -35,7 +35,7 @@ class _UnreachableError(Exception):
     """Of no kind that Prefect's client retries."""
 
 
-class Line:
+class ServerConnection:
     """The state of the way to the server. While it is down, nothing is sent."""
 
     def __init__(self) -> None:
@@ -69,7 +69,7 @@ class Line:
                     if not client.read_flow_run(flow_run).state.is_final():
                         client.set_flow_run_state(flow_run, state)
 
-    def is_news(self, record: logging.LogRecord) -> bool:
+    def should_log(self, record: logging.LogRecord) -> bool:
         """Prefect logs a crash, with a trace, when it cannot send a state. One warning will do."""
         return self.is_up or _line.get(None) is not self or record.levelno < logging.ERROR
 
@@ -95,7 +95,7 @@ class Line:
             raise _UnreachableError
 
 
-_line: ContextVar[Line] = ContextVar("line")
+_line: ContextVar[ServerConnection] = ContextVar("line")
 
 
 def reason_of(error: Exception) -> str:
@@ -178,7 +178,7 @@ def reported(work: Callable[[], T], start: Callable[[Callable[[], None]], object
             errors.append(error)
             raise
 
-    line = _line.get(None) or Line()
+    line = _line.get(None) or ServerConnection()
     earlier = len(line.flow_runs)
     tell(lambda: start(body), errors)
     own = line.flow_runs[earlier:][:1]  # a task has none, and the rest are its subflows
@@ -194,9 +194,9 @@ def reported(work: Callable[[], T], start: Callable[[Callable[[], None]], object
 
 
 @contextmanager
-def reporting(name: str = "", fault: str = "") -> Iterator[Line]:
+def reporting(name: str = "", fault: str = "") -> Iterator[ServerConnection]:
     """Inside, `tell` and `reported` outlast the server. With a `fault`, there is none to tell."""
-    line, name = Line(), name or server_name()
+    line, name = ServerConnection(), name or server_name()
     limits: Any = {
         settings.PREFECT_API_REQUEST_TIMEOUT: TIMEOUT_S,
         settings.PREFECT_CLIENT_MAX_RETRIES: 3,
@@ -206,8 +206,8 @@ def reporting(name: str = "", fault: str = "") -> Iterator[Line]:
         stack.callback(line.close)
         stack.callback(_line.reset, _line.set(line))
         for log in map(logging.getLogger, ("prefect.engine", "prefect.flow_runs")):
-            log.addFilter(line.is_news)
-            stack.callback(log.removeFilter, line.is_news)
+            log.addFilter(line.should_log)
+            stack.callback(log.removeFilter, line.should_log)
         stack.enter_context(settings.temporary_settings(unchecked, set_defaults=limits))
         try:
             if not fault:
@@ -232,7 +232,7 @@ def reporting(name: str = "", fault: str = "") -> Iterator[Line]:
 @contextmanager
 def unreported() -> Iterator[None]:
     """Inside, flows and tasks run as plain functions, and nothing is sent to any server."""
-    line = Line()
+    line = ServerConnection()
     line.cut("", for_good=True)
     token = _line.set(line)
     try:

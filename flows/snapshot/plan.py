@@ -3,7 +3,7 @@
 import numpy as np
 
 from quietzone.flows.monte_carlo.results import experiment
-from quietzone.formats.terrain.at_sites import stand_sites
+from quietzone.formats.terrain.at_sites import resolve_site_heights
 from quietzone.kernels.antennas.pointing import clockwise_deg
 from quietzone.study.keys.snapshot import NEAREST_KM, Snapshot
 from quietzone.study.keys.study import Study
@@ -25,7 +25,7 @@ class SnapshotPlan:
     def __init__(self, study: Study) -> None:
         self.snapshot = snapshot = snapshot_of(study)
         (percent,) = study.propagation.time_percent
-        study, self.antennas, of_sites = stand_sites(study, None)
+        study, self.antennas, of_sites = resolve_site_heights(study, None)
         knots_km = distances_km(snapshot)
         if snapshot.position == "within":
             knots_km = np.geomspace(NEAREST_KM, knots_km[-1], _KNOTS)

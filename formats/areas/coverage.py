@@ -20,7 +20,7 @@ _BATCH_PIXELS = 300_000
 Window = tuple[slice, slice]  # rows and columns
 
 
-class Edges(NamedTuple):
+class OutlineEdges(NamedTuple):
     """The outlines of shapes, in columns and rows."""
 
     points: np.ndarray
@@ -29,7 +29,7 @@ class Edges(NamedTuple):
     boxes: np.ndarray
 
 
-class Cover(NamedTuple):
+class PixelCoverage(NamedTuple):
     """The pixels that some shapes touch, shape after shape."""
 
     numbers: np.ndarray  # of the shapes
@@ -50,20 +50,22 @@ def snapped(shapes: np.ndarray) -> np.ndarray:
     return np.where(shapely.area(moved) > 0.99 * shapely.area(shapes), moved, shapes)
 
 
-def edges_of(shapes: np.ndarray) -> Edges:
+def edges_of(shapes: np.ndarray) -> OutlineEdges:
     """Of multipolygons in columns and rows, none of them empty."""
     if not len(shapes):
-        return Edges(np.zeros((0, 2)), np.zeros(0, bool), np.zeros(1, int), np.zeros((0, 4)))
+        return OutlineEdges(np.zeros((0, 2)), np.zeros(0, bool), np.zeros(1, int), np.zeros((0, 4)))
     shapes = shapely.orient_polygons(snapped(shapes), exterior_cw=True)
     _, points, (rings, *others) = shapely.to_ragged_array(shapes)
     closes, starts = np.zeros(len(points), bool), rings
     closes[rings[1:] - 1] = True
     for offsets in others:
         starts = starts[offsets]
-    return Edges(points, closes, starts, shapely.bounds(shapes))
+    return OutlineEdges(points, closes, starts, shapely.bounds(shapes))
 
 
-def by_window(edges: Edges, width: int, height: int, side: int) -> list[tuple[Window, np.ndarray]]:
+def by_window(
+    edges: OutlineEdges, width: int, height: int, side: int
+) -> list[tuple[Window, np.ndarray]]:
     """The shapes whose boxes enter each square of `side` pixels, row by row."""
     boxes = edges.boxes.clip(0, [width, height] * 2) / side
     ends = np.hstack((np.floor(boxes[:, :2]), np.ceil(boxes[:, 2:]))).astype(int) * side
@@ -77,7 +79,7 @@ def by_window(edges: Edges, width: int, height: int, side: int) -> list[tuple[Wi
     ]
 
 
-def covers(edges: Edges, numbers: np.ndarray, window: Window) -> Iterator[Cover]:
+def covers(edges: OutlineEdges, numbers: np.ndarray, window: Window) -> Iterator[PixelCoverage]:
     """Of those of these shapes that touch the window, a few at a time."""
     rows, cols = window
     boxes = edges.boxes[numbers].clip([cols.start, rows.start] * 2, [cols.stop, rows.stop] * 2)
@@ -95,7 +97,7 @@ def _ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return values
 
 
-def _in_rows(edges: Edges, numbers: np.ndarray, window: Window) -> tuple[np.ndarray, ...]:
+def _in_rows(edges: OutlineEdges, numbers: np.ndarray, window: Window) -> tuple[np.ndarray, ...]:
     """The edges, cut at the window's rows: each piece's shape and row, its ends and its height."""
     rows, cols = window
     counts = np.diff(edges.starts)[numbers]
@@ -116,7 +118,7 @@ def _in_rows(edges: Edges, numbers: np.ndarray, window: Window) -> tuple[np.ndar
     return shape, row, np.minimum(*ends), np.maximum(*ends), height
 
 
-def _cover(edges: Edges, numbers: np.ndarray, window: Window) -> Cover | None:
+def _cover(edges: OutlineEdges, numbers: np.ndarray, window: Window) -> PixelCoverage | None:
     rows, width = (span.stop - span.start for span in window)
     shape, row, left, right, height = _in_rows(edges, numbers, window)
     if not len(row):
@@ -152,4 +154,6 @@ def _cover(edges: Edges, numbers: np.ndarray, window: Window) -> Cover | None:
     pixels = _ranges(row * width + col[kept // 2] - 1 + kept % 2, lengths)
     firsts = np.flatnonzero(np.diff(shape, prepend=-1))
     starts = (lengths.cumsum() - lengths)[firsts]
-    return Cover(numbers[shape[firsts]], starts, pixels, shares[kept].clip(max=1).repeat(lengths))
+    return PixelCoverage(
+        numbers[shape[firsts]], starts, pixels, shares[kept].clip(max=1).repeat(lengths)
+    )

@@ -18,7 +18,7 @@ from rasterio.io import MemoryFile
 
 from quietzone.formats.exports import tiff
 from quietzone.formats.exports.layer import BLOCK, Layer, Plane, Runner, Window, describe, tiles_in
-from quietzone.formats.exports.packed import PackedPixels, Part, packed
+from quietzone.formats.exports.packed import PackedBlock, PackedPixels, packed
 from quietzone.formats.exports.worst import half_frame, halved, span_under_half
 from quietzone.study.area.frames import Frame
 from quietzone.study.area.pixels import TILE
@@ -67,7 +67,7 @@ class CompressedLayer:
     def _compress(self, layer: Layer, planes: list[Plane], runner: Runner) -> None:
         jobs = [(plane, block) for plane in planes for block in layer.frame.blocks(BLOCK)]
         batches = runner.batches(jobs, _MOST_BLOCKS)
-        rests: dict[Plane, list[Part]] = defaultdict(list)
+        rests: dict[Plane, list[PackedBlock]] = defaultdict(list)
         for number, results in runner.completed([(_compress_blocks, layer, b) for b in batches]):
             for (plane, _), (tiles, rest) in zip(batches[number], results, strict=True):
                 self._keep(plane, tiles)
@@ -101,7 +101,9 @@ class CompressedLayer:
                 for rows, cols in frame.blocks()
             ]
             sizes = [size for _, size in places]
-            levels.append(tiff.Level(frame.width, frame.height, sizes, partial(self._read, places)))
+            levels.append(
+                tiff.TiffImage(frame.width, frame.height, sizes, partial(self._read, places))
+            )
         tiff.write_cog(path, _template(layer, facts), levels)
 
 
@@ -113,7 +115,7 @@ def _frames(frame: Frame) -> list[Frame]:
     return frames
 
 
-def _rest_of(layer: Layer, parts: list[Part]) -> Layer:
+def _rest_of(layer: Layer, parts: list[PackedBlock]) -> Layer:
     """The first level of a plane that its blocks leave, as a layer."""
     frame = _frames(layer.frame)[_LEVELS]
     return replace(layer, axes={}, frame=frame, read=PackedPixels({(): parts}))
@@ -121,7 +123,7 @@ def _rest_of(layer: Layer, parts: list[Part]) -> Layer:
 
 def _compress_rest(layer: Layer) -> _Tiles:
     tiles: _Tiles = {}
-    rests: list[Part] = []
+    rests: list[PackedBlock] = []
     for block in layer.frame.blocks(BLOCK):
         own, rest = _compress_block(layer, (), block)
         tiles |= own
@@ -135,7 +137,7 @@ def _compress_blocks(layer: Layer, jobs: Sequence[tuple[Plane, Window]]) -> list
     return [_compress_block(layer, plane, block) for plane, block in jobs]
 
 
-def _compress_block(layer: Layer, plane: Plane, block: Window) -> tuple[_Tiles, list[Part]]:
+def _compress_block(layer: Layer, plane: Plane, block: Window) -> tuple[_Tiles, list[PackedBlock]]:
     """A block's tiles, and its pixels in the next level if there is one."""
     frames = _frames(layer.frame)[: _LEVELS + 1]
     owns = [

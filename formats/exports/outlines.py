@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from quietzone.formats.exports.layer import BLOCK, Layer, Plane, Runner, Window
-from quietzone.formats.exports.packed import PackedPixels, Part, packed
+from quietzone.formats.exports.packed import PackedBlock, PackedPixels, packed
 from quietzone.formats.exports.worst import MOST_COARSENING, resampled
 from quietzone.study.area.frames import pixel_m, spans
 from quietzone.study.area.pixels import TILE, reproject
@@ -19,7 +19,7 @@ from quietzone.study.errors import InputError
 _MOST_BLOCKS = 16  # in a task
 
 
-class Zones(NamedTuple):
+class ZonePolygons(NamedTuple):
     """Some polygons of one plane that have the same code. Shells run anticlockwise."""
 
     labels: dict[str, Any]
@@ -40,7 +40,7 @@ def simplified(layer: Layer, tolerance_m: float) -> Layer:
 
 def gathered(layer: Layer, runner: Runner) -> Layer:
     """The layer as `trace` takes it: its zones' codes in memory, compressed, with 0 for none."""
-    parts: dict[Plane, list[Part]] = {plane: [] for plane, _ in layer.planes()}
+    parts: dict[Plane, list[PackedBlock]] = {plane: [] for plane, _ in layer.planes()}
     jobs = [(plane, block) for plane in parts for block in layer.frame.blocks(BLOCK)]
     calls = [(_packed_codes, layer, batch) for batch in runner.batches(jobs, _MOST_BLOCKS)]
     for _, results in runner.completed(calls):
@@ -49,7 +49,9 @@ def gathered(layer: Layer, runner: Runner) -> Layer:
     return replace(layer, read=PackedPixels(parts, layer.dtype, 0))
 
 
-def _packed_codes(layer: Layer, jobs: Sequence[tuple[Plane, Window]]) -> list[tuple[Plane, Part]]:
+def _packed_codes(
+    layer: Layer, jobs: Sequence[tuple[Plane, Window]]
+) -> list[tuple[Plane, PackedBlock]]:
     parts = []
     for plane, (rows, cols) in jobs:
         values = layer.read(plane, rows, cols)  # `excluded` is 0 where allowed, which is no zone
@@ -60,7 +62,7 @@ def _packed_codes(layer: Layer, jobs: Sequence[tuple[Plane, Window]]) -> list[tu
     return parts
 
 
-def trace(layer: Layer, crs: str, short_edges: bool) -> Iterator[Zones]:
+def trace(layer: Layer, crs: str, short_edges: bool) -> Iterator[ZonePolygons]:
     """Every zone of a `gathered` layer in that CRS, plane by plane."""
     from quietzone.formats.exports.rings import rings_of  # SciPy is slow to import
 
@@ -78,6 +80,6 @@ def trace(layer: Layer, crs: str, short_edges: bool) -> Iterator[Zones]:
             if not np.isfinite(points).all():
                 raise InputError(f"The map lies outside what {crs} can hold.")
             placed = shapely.from_ragged_array(shapely.GeometryType.POLYGON, points, (rings, parts))
-            yield Zones(
+            yield ZonePolygons(
                 labels, code, placed if crs == frame.crs else shapely.orient_polygons(placed)
             )

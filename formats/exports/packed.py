@@ -12,21 +12,21 @@ from quietzone.formats.exports.layer import Plane
 _BLOSC = Blosc(cname="zstd", clevel=1, shuffle=Blosc.BITSHUFFLE)
 
 
-class Part(NamedTuple):
+class PackedBlock(NamedTuple):
     rows: slice
     cols: slice
     content: bytes
 
 
-def packed(rows: slice, cols: slice, values: np.ndarray) -> Part:
-    return Part(rows, cols, _BLOSC.encode(np.ascontiguousarray(values)))
+def packed(rows: slice, cols: slice, values: np.ndarray) -> PackedBlock:
+    return PackedBlock(rows, cols, _BLOSC.encode(np.ascontiguousarray(values)))
 
 
 @dataclass(frozen=True)
 class PackedPixels:
     """Reads as `Layer.read` does. Pixels that no part holds are `fill`."""
 
-    parts: Mapping[Plane, Sequence[Part]]
+    parts: Mapping[Plane, Sequence[PackedBlock]]
     dtype: str = "float32"
     fill: float = np.nan
 

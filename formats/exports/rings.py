@@ -13,7 +13,7 @@ from scipy.sparse import csgraph, csr_array
 _BATCH_RUNS = 500_000
 
 
-class Rings(NamedTuple):
+class PolygonRings(NamedTuple):
     """Polygons of one code. Shells come first, and run anticlockwise as the map is seen."""
 
     code: int
@@ -31,7 +31,7 @@ class _Runs(NamedTuple):
         return _Runs(*(each[which] for each in self))
 
 
-def rings_of(strips: Iterable[np.ndarray], width: int) -> Iterator[Rings]:
+def rings_of(strips: Iterable[np.ndarray], width: int) -> Iterator[PolygonRings]:
     """`strips` are whole rows of codes, from the top, with 0 for none.
 
     Pixels that meet only at a corner stay apart: joined, they would make an invalid polygon.
@@ -85,7 +85,7 @@ def _polygons(runs: _Runs, stride: int) -> np.ndarray:
     return csgraph.connected_components(_graph(ends, below), directed=False)[1]
 
 
-def _traced(runs: _Runs, labels: np.ndarray, stride: int) -> Iterator[Rings]:
+def _traced(runs: _Runs, labels: np.ndarray, stride: int) -> Iterator[PolygonRings]:
     for code in np.unique(runs.codes).tolist():
         order = np.flatnonzero(runs.codes == code)
         order = order[np.argsort(labels[order], kind="stable")]
@@ -93,7 +93,7 @@ def _traced(runs: _Runs, labels: np.ndarray, stride: int) -> Iterator[Rings]:
         # A batch holds whole polygons.
         cuts = firsts[np.unique(firsts // _BATCH_RUNS, return_index=True)[1]]
         for batch in np.split(order, cuts[1:]):
-            yield Rings(code, *_rings(runs.only(batch), labels[batch], stride))
+            yield PolygonRings(code, *_rings(runs.only(batch), labels[batch], stride))
 
 
 def _rings(runs: _Runs, labels: np.ndarray, stride: int) -> tuple[np.ndarray, ...]:

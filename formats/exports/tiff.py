@@ -28,7 +28,7 @@ _LONG, _LONG8 = 4, 16
 _BYTES_OF_TYPE = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 12: 8, 16: 8}
 
 
-class Level(NamedTuple):
+class TiffImage(NamedTuple):
     """The image, or one of its overviews. Its tiles go band by band, and row by row."""
 
     width: int
@@ -85,7 +85,7 @@ def _compressed(values: np.ndarray, dtype: str, nodata: float) -> bytes:
     return isal_zlib.compress(tile.data, 1)
 
 
-def write_cog(path: Path, template: bytes, levels: Sequence[Level]) -> None:
+def write_cog(path: Path, template: bytes, levels: Sequence[TiffImage]) -> None:
     """`template` is a TIFF made with `tile_options`, whose tags the file takes."""
     tags = _tags_of(template)
     tile_bytes = sum(sum(level.sizes) + 8 * len(level.sizes) for level in levels)
@@ -115,7 +115,9 @@ def _numbers(values: Sequence[int] | np.ndarray, kind: int = _LONG) -> _Tag:
     return _Tag(kind, len(values), np.asarray(values, f"<u{_BYTES_OF_TYPE[kind]}").tobytes())
 
 
-def _head(tags: dict[int, _Tag], levels: Sequence[Level], is_big: bool, first_tile: int) -> bytes:
+def _head(
+    tags: dict[int, _Tag], levels: Sequence[TiffImage], is_big: bool, first_tile: int
+) -> bytes:
     """All that comes before the tiles."""
     directories: list[dict[int, _Tag]] = []
     for number, level in reversed(list(enumerate(levels))):

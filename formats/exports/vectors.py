@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from quietzone.formats.exports.layer import Layer, describe
-from quietzone.formats.exports.outlines import Zones, trace
+from quietzone.formats.exports.outlines import ZonePolygons, trace
 from quietzone.study.area.crs import WGS84
 
 Facts = Mapping[str, str]
@@ -28,7 +28,7 @@ def _properties(layer: Layer, labels: dict[str, Any], code: int) -> dict[str, An
 
 def write_geopackage(path: Path, layer: Layer, facts: Facts, crs: str) -> None:
     batches = trace(layer, crs, False)
-    empty = Zones(next(layer.planes())[1], max(layer.meanings), np.empty(0, object))
+    empty = ZonePolygons(next(layer.planes())[1], max(layer.meanings), np.empty(0, object))
     # A map with no zone still gets its table.
     for labels, code, polygons in itertools.chain([next(batches, empty)], batches):
         columns = {
@@ -112,7 +112,7 @@ def _data(values: Mapping[str, Any]) -> str:
     return f"<ExtendedData>{''.join(items)}</ExtendedData>"
 
 
-def _kml(layer: Layer, facts: Facts, batches: Iterable[Zones]) -> Iterator[str]:
+def _kml(layer: Layer, facts: Facts, batches: Iterable[ZonePolygons]) -> Iterator[str]:
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<kml xmlns="http://www.opengis.net/kml/2.2">\n'
     yield f"<Document>{_name(facts['title'] + ': ' + layer.long_name)}\n"
     # A balloon of the name alone: the default one would show the data as HTML.

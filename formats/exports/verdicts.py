@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
-from quietzone.formats.destination import built_aside, credited, csv_bytes
+from quietzone.formats.destination import atomic_output, credited, csv_bytes
 
 Record = dict[str, Any]
 
@@ -47,7 +47,7 @@ def own_keys(headers: Sequence[str]) -> tuple[str, ...]:
     return tuple(keys)
 
 
-class Results(NamedTuple):
+class CheckResults(NamedTuple):
     stations: list[Record]  # in the list's order, each with a record for each site in `sites`
     sums: list[Record]  # one for each site
     warnings: list[str]
@@ -69,12 +69,12 @@ class Results(NamedTuple):
         ]
 
 
-def write_results(out: Path, results: Results) -> None:
-    with built_aside(out) as path, path.open("w", encoding="utf-8", newline="") as file:
+def write_results(out: Path, results: CheckResults) -> None:
+    with atomic_output(out) as path, path.open("w", encoding="utf-8", newline="") as file:
         WRITERS[out.suffix.lower()](file, results)
 
 
-def write_json(file: TextIO, results: Results) -> None:
+def write_json(file: TextIO, results: CheckResults) -> None:
     """A list has no place for a notice but an entry, so the first holds it."""
     first, others = results.stations[:1], results.stations[1:]
     _write_list(file, [*credited(first, results.credit), *others])
@@ -89,7 +89,7 @@ def _write_list(file: TextIO, records: Iterable[Mapping[str, Any]]) -> None:
     file.write("\n]")
 
 
-def _write_geojson(file: TextIO, results: Results) -> None:
+def _write_geojson(file: TextIO, results: CheckResults) -> None:
     def feature(station: Record) -> Record:
         point = {"type": "Point", "coordinates": [station["lon"], station["lat"]]}
         geometry = None if station["lon"] is None else point
@@ -102,7 +102,7 @@ def _write_geojson(file: TextIO, results: Results) -> None:
     file.write("}\n")
 
 
-def _rows(results: Results, sites_of: Callable[[Record], list[Record]]) -> Iterator[Record]:
+def _rows(results: CheckResults, sites_of: Callable[[Record], list[Record]]) -> Iterator[Record]:
     sums = {each["site"]: each["margin_db"] for each in results.sums}
     columns = results.columns
     for station in results.stations:
@@ -111,7 +111,7 @@ def _rows(results: Results, sites_of: Callable[[Record], list[Record]]) -> Itera
             yield {column: row.get(column) for column in columns}
 
 
-def station_rows(results: Results) -> Iterator[Record]:
+def station_rows(results: CheckResults) -> Iterator[Record]:
     """A row for each station: its worst site's figures, and the cures that serve every site."""
 
     def worst(station: Record) -> list[Record]:
@@ -120,13 +120,13 @@ def station_rows(results: Results) -> Iterator[Record]:
     return _rows(results, worst)
 
 
-def _write_csv(file: TextIO, results: Results) -> None:
+def _write_csv(file: TextIO, results: CheckResults) -> None:
     """A row for each station and site."""
     rows = _rows(results, lambda station: station["sites"])
     file.write(csv_bytes(credited(rows, results.credit)).decode())
 
 
-WRITERS: dict[str, Callable[[TextIO, Results], None]] = {
+WRITERS: dict[str, Callable[[TextIO, CheckResults], None]] = {
     ".csv": _write_csv,
     ".json": write_json,
     ".geojson": _write_geojson,

@@ -10,9 +10,9 @@ from statistics import median
 from quietzone.formats.lists import headers, notation, place_columns
 from quietzone.formats.lists.columns import Column, Named, qualified, stated_unit
 from quietzone.formats.lists.headers import Vocabulary
-from quietzone.formats.lists.places import Places
+from quietzone.formats.lists.places import PositionReader
 from quietzone.formats.lists.quantities import Quantity
-from quietzone.formats.lists.tables import GAPS, Table
+from quietzone.formats.lists.tables import GAPS, ListTable
 from quietzone.study.area.crs import WGS84
 from quietzone.study.errors import InputError
 from quietzone.study.keys.layout import Layout
@@ -52,7 +52,7 @@ def sentence(layout: Layout, keys: Mapping[str, str], notes: str) -> str:
     return notes + f" Try {layout.spelt('columns', {**layout.columns, **keys})}" * bool(keys)
 
 
-def for_position(table: Table, named: Named, layout: Layout, vocabulary: Vocabulary) -> str:
+def for_position(table: ListTable, named: Named, layout: Layout, vocabulary: Vocabulary) -> str:
     """For a table in which no position was found: sentences, with advice for its values too."""
     free = [at for at, header in enumerate(table.written) if header and at not in named.values()]
     labels = {at: vocabulary.label_of(table.written[at], loosely=True) for at in free}
@@ -80,7 +80,7 @@ def for_position(table: Table, named: Named, layout: Layout, vocabulary: Vocabul
 
 
 def _positions(
-    table: Table, named: place_columns.Named, free: Sequence[int], layout: Layout
+    table: ListTable, named: place_columns.Named, free: Sequence[int], layout: Layout
 ) -> list[dict[str, int]]:
     """The one way to name a position that fits, or both orders of one cell."""
 
@@ -92,7 +92,7 @@ def _positions(
         if "x" in keys:  # metres or degrees, which only their crs can tell
             cells = [row.cells[at] for row in rows for at in keys.values()]
             return _mostly(sum(bool(re.fullmatch(r"-?\d[\d .,]{3,}", c)) for c in cells), cells)
-        places = Places(table, position, WGS84, False, False)
+        places = PositionReader(table, position, WGS84, False, False)
         is_read = position.form and _mostly(len([*places.readable(rows)]), rows)
         return bool(is_read) and not places.are_whole_degrees(rows)
 
@@ -113,7 +113,7 @@ def _positions(
 
 
 def for_values(
-    table: Table, vocabulary: Vocabulary, free: Collection[int], given: Collection[str]
+    table: ListTable, vocabulary: Vocabulary, free: Collection[int], given: Collection[str]
 ) -> tuple[dict[str, str], str]:
     """The header for each key that is not `given`, and notes on columns that leave doubt."""
     found: dict[str, int] = {}
@@ -152,7 +152,7 @@ def _is_wanted(name: str, has: set[str], vocabulary: Vocabulary) -> bool:
 
 
 def _candidates(
-    table: Table, quantity: Quantity, vocabulary: Vocabulary, free: Sequence[int]
+    table: ListTable, quantity: Quantity, vocabulary: Vocabulary, free: Sequence[int]
 ) -> Iterator[Column]:
     """The columns that may hold it. Any whose unit is known has values that are usual for it."""
     others = _OF_SOMETHING_ELSE + f"|{_ANGLE}" * (quantity.symbol != "deg")
@@ -182,7 +182,7 @@ def _candidates(
 
 
 def _as_level(
-    table: Table, column: Column, vocabulary: Vocabulary, free: Sequence[int]
+    table: ListTable, column: Column, vocabulary: Vocabulary, free: Sequence[int]
 ) -> Column | None:
     """A column headed "height" is an altitude if it lies a mast's height above the ground's."""
     if column.quantity.name not in ("height", "altitude"):
@@ -209,11 +209,11 @@ def _as_level(
     return None
 
 
-def _tried(table: Table) -> Table:
+def _tried(table: ListTable) -> ListTable:
     return replace(table, rows=table.rows[:: len(table.rows) // _ROWS_TRIED + 1])
 
 
-def _values(table: Table, column: Column) -> dict[int, float]:
+def _values(table: ListTable, column: Column) -> dict[int, float]:
     """By line, of the rows that can be read."""
     values = {}
     for row in _tried(table).rows:
@@ -223,7 +223,7 @@ def _values(table: Table, column: Column) -> dict[int, float]:
     return values
 
 
-def _having(table: Table, places: Collection[int], pattern: str, but: str = "$^") -> list[int]:
+def _having(table: ListTable, places: Collection[int], pattern: str, but: str = "$^") -> list[int]:
     """The columns with a word in their header that starts so."""
     words = {at: " ".join(headers.words_of(table.written[at])) for at in places}
     return [
@@ -237,7 +237,7 @@ def _mostly(count: int, among: Collection[object]) -> bool:
     return count > 0 and count >= _MOSTLY * len(among)
 
 
-def _tells_apart(table: Table, column: int) -> bool:
+def _tells_apart(table: ListTable, column: int) -> bool:
     cells = [row.cells[column] for row in table.rows[:1000]]
     is_measure = any(re.fullmatch(r"-?\d+[.,]\d*[1-9]", cell) for cell in cells)
     return 2 * len(set(filter(None, cells))) > len(cells) and not is_measure

@@ -12,27 +12,27 @@ _EITHER_UNIT = 100, 300  # FM and VHF in MHz, or millimetre waves in GHz
 MHZ = {"K": 1e-3, "M": 1.0, "G": 1e3}
 
 
-class Band(NamedTuple):
+class ListedBand(NamedTuple):
     low_mhz: float
     high_mhz: float
 
     def __str__(self) -> str:
         return "-".join(f"{edge:.10g}" for edge in dict.fromkeys(self)) + " MHz"
 
-    def meets(self, other: "Band") -> bool:
+    def meets(self, other: "ListedBand") -> bool:
         """Touching counts: a neighbour's unwanted emissions are the strongest."""
         return self.gap_mhz(other) <= 0
 
-    def gap_mhz(self, other: "Band") -> float:
+    def gap_mhz(self, other: "ListedBand") -> float:
         """Negative where they overlap."""
         return max(self.low_mhz - other.high_mhz, other.low_mhz - self.high_mhz)
 
     @classmethod
-    def of(cls, low: float, high: float, unit_mhz: float) -> "Band":
+    def of(cls, low: float, high: float, unit_mhz: float) -> "ListedBand":
         return cls(round(low * unit_mhz, 6), round(high * unit_mhz, 6))
 
 
-def parse_band(value: object, name: str) -> Band:
+def parse_band(value: object, name: str) -> ListedBand:
     """From "LOW-HIGH", a pair or one frequency: in GHz, unless the unit or the size says MHz."""
     text = "-".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
     if not (match := _BAND.fullmatch(plain(text))):
@@ -45,4 +45,4 @@ def parse_band(value: object, name: str) -> Band:
         units = {"M"}
     if len(units) != 1:
         raise InputError(f"{name} {shown(value)} needs one unit, as in 88-108MHz or 92-114GHz")
-    return Band.of(min(low, high), max(low, high), MHZ[units.pop()])
+    return ListedBand.of(min(low, high), max(low, high), MHZ[units.pop()])

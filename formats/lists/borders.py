@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from quietzone.formats.lists.rows import Row
-from quietzone.formats.lists.tables import GAPS, Table, has_numbers
+from quietzone.formats.lists.tables import GAPS, ListTable, has_numbers
 from quietzone.study.reading.conversions import find_unit
 from quietzone.study.reading.text import shown
 
@@ -13,7 +13,7 @@ _LONGEST_FOOTNOTE = 50  # rows
 _MARKED = re.compile(r"(?i)[*†‡©(\[¹²³]|#\D|\d\) |(sources?|notes?|n\.?b|total)\b|[^:]*\w ?: ")
 
 
-def with_units_row(table: Table) -> Table:
+def with_units_row(table: ListTable) -> ListTable:
     """A first row that holds only units is part of the header."""
     if not table.rows:
         return table
@@ -24,7 +24,7 @@ def with_units_row(table: Table) -> Table:
     return table if is_an_id else replace(table, rows=table.rows[1:], units=units)
 
 
-def without_footnote(table: Table, position: Sequence[int]) -> Table:
+def without_footnote(table: ListTable, position: Sequence[int]) -> ListTable:
     """A footnote is prose, in the last rows. A row with only a name is a bad row, and stays."""
     rows, start = table.rows, len(table.rows)
     for index in range(len(rows) - 1, max(len(rows) - 1 - _LONGEST_FOOTNOTE, 0), -1):

@@ -5,14 +5,16 @@ from collections.abc import Callable
 from typing import Any
 
 from quietzone.formats.lists.rows import Row
-from quietzone.formats.lists.tables import Table
+from quietzone.formats.lists.tables import ListTable
 from quietzone.study.errors import InputError
 from quietzone.study.reading.text import plain, shown
 
 _DECIMAL = re.compile(r"([-+]?) *(\d{1,9}(?:[.,]\d*)?) *([NSEWO]?)", re.IGNORECASE)
 
 
-def checked(table: Table, row: Row, column: int, read: Callable[[Any], float], value: Any) -> float:
+def checked(
+    table: ListTable, row: Row, column: int, read: Callable[[Any], float], value: Any
+) -> float:
     """`read(value)`, with the cell named in its error."""
     try:
         return read(value)

@@ -9,7 +9,7 @@ from quietzone.formats.lists import headers
 from quietzone.formats.lists.headers import Label, Vocabulary
 from quietzone.formats.lists.quantities import Quantity
 from quietzone.formats.lists.rows import Row
-from quietzone.formats.lists.tables import GAPS, Table
+from quietzone.formats.lists.tables import GAPS, ListTable
 from quietzone.study.errors import InputError
 from quietzone.study.keys.layout import Layout
 from quietzone.study.reading.conversions import (
@@ -53,7 +53,7 @@ class Column:
     def _to(self) -> Unit | None:
         return self.quantity.unit
 
-    def has_unit(self, table: Table) -> bool:
+    def has_unit(self, table: ListTable) -> bool:
         """Whether anything states it."""
         if self.unit or not self._to:
             return True
@@ -64,7 +64,7 @@ class Column:
         found = (_CELL_UNIT.search(plain(cell)) for cell in table.sample(self.place))
         return any(each and _is_unit_of(each[1], self.quantity) for each in found)
 
-    def read(self, table: Table, row: Row) -> float:
+    def read(self, table: ListTable, row: Row) -> float:
         """The value in the quantity's own unit. Its range is not checked."""
         text, unit = plain(row.cells[self.place]), self.unit
         found = None if text[-1:].isdigit() else _CELL_UNIT.search(text)
@@ -83,7 +83,7 @@ class Column:
         except InputError as error:
             raise table.fault(row, self.place, str(error)) from None
 
-    def name_in(self, table: Table, row: Row) -> str:
+    def name_in(self, table: ListTable, row: Row) -> str:
         """The quantity that this row holds, which a type column may change."""
         if self.type_place is None or (cell := row.cells[self.type_place]) in GAPS:
             return self.quantity.name
@@ -92,7 +92,7 @@ class Column:
             raise table.fault(row, self.type_place, f"{shown(cell)} is not one of {known}")
         return name
 
-    def described(self, table: Table) -> str:
+    def described(self, table: ListTable) -> str:
         text = shown(table.written[self.place])
         if self.unit_place is not None:
             text += f" in the unit of {shown(table.written[self.unit_place])}"
@@ -112,7 +112,9 @@ class Column:
             raise InputError(f"{number:g} has no unit")
         return unit_named(self.quantity.bare(number))
 
-    def _agreed(self, table: Table, row: Row, place: int, name: str, other: Unit | None) -> Unit:
+    def _agreed(
+        self, table: ListTable, row: Row, place: int, name: str, other: Unit | None
+    ) -> Unit:
         if name == MEGA_OR_MILLI:
             raise table.fault(row, place, _MEGA_OR_MILLI)
         if not (unit := find_unit(plain(name))) or not self.quantity.takes(unit):
@@ -124,7 +126,7 @@ class Column:
         return unit
 
 
-def stated_unit(table: Table, place: int, quantity: Quantity, key: Unit | None) -> Unit | None:
+def stated_unit(table: ListTable, place: int, quantity: Quantity, key: Unit | None) -> Unit | None:
     """The one unit of a column's key and header. It refuses a header of something else."""
     header = " ".join((table.written[place], *table.units[place : place + 1])).strip()
     words, units = headers.words_of(header), headers.units_in(header)
@@ -173,7 +175,7 @@ def _other_measure(header: str, quantity: Quantity) -> str | None:
 
 
 def find_columns(
-    table: Table, named: Named, vocabulary: Vocabulary, taken: Collection[int], layout: Layout
+    table: ListTable, named: Named, vocabulary: Vocabulary, taken: Collection[int], layout: Layout
 ) -> list[Column]:
     """Those that the user named, then those whose headers spell a quantity, if their unit is known.
 
@@ -206,7 +208,7 @@ def find_columns(
 
 
 def qualified(
-    column: Column, table: Table, named: Named, vocabulary: Vocabulary, free: Collection[int]
+    column: Column, table: ListTable, named: Named, vocabulary: Vocabulary, free: Collection[int]
 ) -> Column:
     """With its unit column and its type column, from among the `free` ones."""
     quantity, own = column.quantity, headers.stem_and_role(table.written[column.place])[0]
@@ -233,7 +235,7 @@ def qualified(
     return replace(column, unit_place=unit_place, type_place=type_place)
 
 
-def _has_owner(table: Table, place: int) -> bool:
+def _has_owner(table: ListTable, place: int) -> bool:
     """Whether a column's header says which other column it qualifies."""
     stem, role = headers.stem_and_role(table.written[place])
     return bool(stem and role) and (stem, "") in map(headers.stem_and_role, table.written)
@@ -245,11 +247,11 @@ def _is_unit_of(text: str, quantity: Quantity) -> bool:
     return bool(unit and quantity.takes(unit))
 
 
-def _units_held(table: Table, place: int, quantity: Quantity) -> list[str]:
+def _units_held(table: ListTable, place: int, quantity: Quantity) -> list[str]:
     return [cell for cell in table.sample(place) if _is_unit_of(cell, quantity)]
 
 
-def _holds_only_units(table: Table, place: int, quantity: Quantity) -> bool:
+def _holds_only_units(table: ListTable, place: int, quantity: Quantity) -> bool:
     """Or nearly: one bad cell must not hide the others. A lone letter may be any code."""
     held = _units_held(table, place, quantity)
     if 2 * len(held) <= len(table.sample(place)):
@@ -260,7 +262,11 @@ def _holds_only_units(table: Table, place: int, quantity: Quantity) -> bool:
 
 
 def refuse_stray_units(
-    table: Table, columns: Collection[Column], unread: Collection[int], named: Named, layout: Layout
+    table: ListTable,
+    columns: Collection[Column],
+    unread: Collection[int],
+    named: Named,
+    layout: Layout,
 ) -> None:
     """An unread column of units may be that of any value of its dimension."""
     for place in (at for at in unread if not _has_owner(table, at)):

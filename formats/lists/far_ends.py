@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from quietzone.formats.lists.headers import words_of
 from quietzone.formats.lists.listed import Listed
-from quietzone.formats.lists.place_columns import AXES, Angle, Position
+from quietzone.formats.lists.place_columns import AXES, AngleColumns, PositionColumns
 from quietzone.formats.lists.rows import Row
 from quietzone.formats.lists.station import FarEnd
 from quietzone.formats.lists.tables import GAPS
@@ -46,12 +46,14 @@ class FarEnds:
         given = [key for key in PLACE_KEYS if key in texts]
         self._columns = tuple(texts[key] for key in given)
         if given == ["to_lon", "to_lat"]:
-            angles = tuple((Angle(axis, at),) for axis, at in zip(AXES, self._columns, strict=True))
+            angles = tuple(
+                (AngleColumns(axis, at),) for axis, at in zip(AXES, self._columns, strict=True)
+            )
             crs = WGS84 if places.in_metres else places.crs
-            position = Position(AXES, self._columns, angles)
+            position = PositionColumns(AXES, self._columns, angles)
             self._places = replace(places, position=position, crs=crs, in_metres=False)
         elif given == ["to_x", "to_y"] and places.position.form == ("x", "y"):
-            self._places = replace(places, position=Position(("x", "y"), self._columns))
+            self._places = replace(places, position=PositionColumns(("x", "y"), self._columns))
         elif given or self._numbers:
             header = self._table.written[(*self._columns, *self._numbers.values())[0]]
             raise InputError(

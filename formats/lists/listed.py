@@ -13,15 +13,15 @@ from quietzone.formats.lists.borders import with_units_row, without_footnote
 from quietzone.formats.lists.columns import Column, Named, find_columns, refuse_stray_units
 from quietzone.formats.lists.headers import Label, Vocabulary
 from quietzone.formats.lists.packed import unpack
-from quietzone.formats.lists.place_columns import Position
-from quietzone.formats.lists.places import Places
+from quietzone.formats.lists.place_columns import PositionColumns
+from quietzone.formats.lists.places import PositionReader
 from quietzone.formats.lists.quantities import Quantity
-from quietzone.formats.lists.records import GEOMETRY, Records, read_records
-from quietzone.formats.lists.rows import MAX_TABLE_MB, InMemory, Loaded, Row, Source
+from quietzone.formats.lists.records import GEOMETRY, FeatureRecords, read_records
+from quietzone.formats.lists.rows import MAX_TABLE_MB, InMemory, LoadedFile, Row, Source
 from quietzone.formats.lists.tables import (
     GAPS,
+    ListTable,
     NoHeaderError,
-    Table,
     find_table,
     has_numbers,
     simplified,
@@ -41,8 +41,8 @@ _NOT_EMITTED = r"\b(rx|receive|rssi|rsrp|sensitiv|threshold|limit|noise|level|sp
 class Listed:
     """`table` has keys for its header, and the rows that `where` keeps or that are too long."""
 
-    table: Table
-    places: Places
+    table: ListTable
+    places: PositionReader
     texts: dict[str, int]  # the column of each key that holds text
     columns: list[Column]
     named: Named
@@ -142,7 +142,7 @@ def read_listed(
 ) -> Listed:
     """A column that qualifies one that is read is read too, or stops the read."""
     keys, crs = headers.checked_columns(layout, vocabulary), layout.crs
-    cells: InMemory | Loaded
+    cells: InMemory | LoadedFile
     if not isinstance(source, Path):
         cells = source
     elif records := read_records(source, file := unpack(source, max_mb), max_mb):
@@ -152,13 +152,13 @@ def read_listed(
                 raise InputError(f"--ddmmss is for columns, and {source} has points")
             keys[Label("lon_lat")], crs = GEOMETRY, _crs_of(records, layout)
     else:
-        cells = Loaded(source, file.content)
+        cells = LoadedFile(source, file.content)
     prefer_xy = crs == GEOCENTRIC or bool(crs and crs_unit(crs) == "m")
     table = _found(cells, keys, prefer_xy, layout, vocabulary)
     named = _named(table, keys, layout)
     position = _position(table.written, named, prefer_xy)
-    place_columns.refuse_twins(table, position, _of_position(named))
-    if isinstance(cells, Loaded):
+    place_columns.refuse_duplicate_coordinates(table, position, _of_position(named))
+    if isinstance(cells, LoadedFile):
         table = without_footnote(with_units_row(table), position.places)
     if not table.rows:
         raise InputError(f"{table.path}: the list has a header, but no {vocabulary.thing}")
@@ -166,7 +166,7 @@ def read_listed(
     texts = _texts(table, named, vocabulary)
     columns = find_columns(table, named, vocabulary, {*position.keys, *texts.values()}, layout)
     table = replace(table, header=_keys(table, position, texts, columns))
-    places = Places.of(table, position, crs, ddmmss, layout)
+    places = PositionReader.of(table, position, crs, ddmmss, layout)
     if position.angles and not _of_position(named):
         places.refuse_other_geocentric(layout)
     listed = Listed(table, places, texts, columns, named, layout, vocabulary)
@@ -180,12 +180,12 @@ def read_listed(
 
 
 def _found(
-    cells: InMemory | Loaded,
+    cells: InMemory | LoadedFile,
     keys: Mapping[Label, str],
     prefer_xy: bool,
     layout: Layout,
     vocabulary: Vocabulary,
-) -> Table:
+) -> ListTable:
     names = [*filter(None, keys.values()), *layout.where]
 
     def named_in(written: Sequence[str]) -> Named:
@@ -216,7 +216,7 @@ def _found(
     raise InputError(text)
 
 
-def _named(table: Table, keys: Mapping[Label, str], layout: Layout) -> Named:
+def _named(table: ListTable, keys: Mapping[Label, str], layout: Layout) -> Named:
     named: dict[Label, int | None] = {}
     for key, header in keys.items():
         place = next(iter(places := headers.places_of(header, table.written)), None)
@@ -232,12 +232,12 @@ def _of_position(named: Named) -> place_columns.Named:
     return {key.name: at for key, at in named.items() if key.name in headers.PLACE_KEYS}
 
 
-def _position(written: Sequence[str], named: Named, prefer_xy: bool) -> Position:
+def _position(written: Sequence[str], named: Named, prefer_xy: bool) -> PositionColumns:
     taken = {at for at in named.values() if at is not None}
     return place_columns.find_position(written, _of_position(named), taken, prefer_xy)
 
 
-def _texts(table: Table, named: Named, vocabulary: Vocabulary) -> dict[str, int]:
+def _texts(table: ListTable, named: Named, vocabulary: Vocabulary) -> dict[str, int]:
     texts = {key.name: at for key, at in named.items() if key.name in vocabulary.texts}
     for place, header in enumerate(table.written):
         label = vocabulary.label_of(header)
@@ -249,7 +249,7 @@ def _texts(table: Table, named: Named, vocabulary: Vocabulary) -> dict[str, int]
 
 
 def _keys(
-    table: Table, position: Position, texts: Mapping[str, int], columns: Sequence[Column]
+    table: ListTable, position: PositionColumns, texts: Mapping[str, int], columns: Sequence[Column]
 ) -> tuple[str, ...]:
     """What messages call each column: its key, or else its simplified header."""
     keys = position.keys | {place: key for key, place in texts.items()}
@@ -263,7 +263,7 @@ def _keys(
     return tuple(keys.get(at) or simplified(header) for at, header in enumerate(table.written))
 
 
-def _crs_of(records: Records, layout: Layout) -> str | None:
+def _crs_of(records: FeatureRecords, layout: Layout) -> str | None:
     path = records.cells.path
     if not records.crs:
         if records.needs_crs and not layout.crs:
@@ -288,7 +288,7 @@ def _some(names: Sequence[str]) -> str:
     return ", ".join(map(shown, names[:_MOST_NAMED])) + ", ..." * (len(names) > _MOST_NAMED)
 
 
-def _kept(table: Table, layout: Layout) -> list[Row]:
+def _kept(table: ListTable, layout: Layout) -> list[Row]:
     """A row that is too long has its cells out of place, so no condition can rule it out."""
     rows, width, comparable = table.rows, len(table.header), cache(_comparable)
     for header, values in layout.where.items():

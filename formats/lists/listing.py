@@ -5,7 +5,7 @@ from pathlib import Path
 
 from quietzone.formats.lists.anfr.register import read_register
 from quietzone.formats.lists.anfr.tables import is_register
-from quietzone.formats.lists.band import Band
+from quietzone.formats.lists.band import ListedBand
 from quietzone.formats.lists.rows import Source, name_of
 from quietzone.formats.lists.station import Station, StationList, numbered
 from quietzone.formats.lists.stations import read_stations
@@ -18,7 +18,7 @@ def read_list(
     ddmmss: bool = False,
     systems: Sequence[str] = (),
     layout: Layout = PLAIN,
-    band: Band | None = None,
+    band: ListedBand | None = None,
 ) -> StationList:
     if isinstance(source, Path) and is_register(source):
         given = [layout.called(key) for key in Layout.model_fields if getattr(layout, key)]
@@ -34,14 +34,14 @@ def read_list(
     return _in_band(listed, band) if band else listed
 
 
-def _in_band(listed: StationList, band: Band) -> StationList:
+def _in_band(listed: StationList, band: ListedBand) -> StationList:
     """A row with no frequency, or a bad one, cannot be ruled out."""
 
     def may_meet(station: Station) -> bool:
         if station.frequency_ghz is None:
             return True
         centre_mhz, half_mhz = station.frequency_ghz * 1000, (station.bandwidth_mhz or 0) / 2
-        return band.meets(Band.of(centre_mhz - half_mhz, centre_mhz + half_mhz, 1))
+        return band.meets(ListedBand.of(centre_mhz - half_mhz, centre_mhz + half_mhz, 1))
 
     if not any(each.frequency_ghz or each.fault for each in listed.stations):
         raise InputError(f"{listed.path}: --band needs a column frequency_mhz or frequency_ghz")

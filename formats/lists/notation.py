@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 
 from quietzone.formats.lists import headers
-from quietzone.formats.lists.place_columns import Position
-from quietzone.formats.lists.tables import GAPS, Table
+from quietzone.formats.lists.place_columns import PositionColumns
+from quietzone.formats.lists.tables import GAPS, ListTable
 from quietzone.study.reading.text import shown
 
 _SEXAGESIMAL = re.compile(r"\b(dms|dm|dd ?mm ?(ss)?|deg min( sec)?)\b")
@@ -28,7 +28,7 @@ def may_differ(header: str) -> bool:
     return bool(is_marked or headers.other_unit_in(header))
 
 
-def says_sexagesimal(table: Table, position: Position) -> bool:
+def says_sexagesimal(table: ListTable, position: PositionColumns) -> bool:
     """Whether the position's headers, or a column for its format, name degrees and minutes."""
     texts = [table.written[at] for at in position.places]
     for place, header in enumerate(table.written):
@@ -37,7 +37,7 @@ def says_sexagesimal(table: Table, position: Position) -> bool:
     return any(_SEXAGESIMAL.search(_words(text)) for text in texts)
 
 
-def doubts(table: Table, position: Position) -> Iterator[str]:
+def doubts(table: ListTable, position: PositionColumns) -> Iterator[str]:
     """Of a position that is read as WGS84. They quote no cell, so every applicant may see them."""
     has_parts = any(angle.has_parts for axis in position.angles for angle in axis)
     own = [table.written[at] for at in position.places]

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from quietzone.formats.lists import headers
-from quietzone.formats.lists.tables import Table, simplified
+from quietzone.formats.lists.tables import ListTable, simplified
 from quietzone.study.errors import InputError
 from quietzone.study.keys.layout import Layout
 from quietzone.study.reading.conversions import find_unit
@@ -50,7 +50,7 @@ class _Meaning(NamedTuple):
         return _OWN_WORDS.issuperset(self.tag)
 
 
-class Angle(NamedTuple):
+class AngleColumns(NamedTuple):
     """The columns of a longitude or a latitude. After `degrees`, they are `headers.PARTS`."""
 
     axis: str
@@ -72,13 +72,13 @@ class Angle(NamedTuple):
         return {self.degrees: self.axis} | {at: key for at, key in parts.items() if at is not None}
 
 
-class Position(NamedTuple):
+class PositionColumns(NamedTuple):
     """A form of `headers.FORMS`, or none, and its columns."""
 
     form: tuple[str, ...] = ()
     places: tuple[int, ...] = ()  # for each key of the form, and then any z
     # For lon and for lat. A second one, in parts, says the same and is compared with the first.
-    angles: tuple[tuple[Angle, ...], ...] = ()
+    angles: tuple[tuple[AngleColumns, ...], ...] = ()
 
     @property
     def keys(self) -> dict[int, str]:
@@ -128,7 +128,9 @@ def _without_side(meaning: _Meaning, axis: str) -> _Meaning:
     return meaning._replace(tag=tag)
 
 
-def _angles(axis: str, written: Sequence[str], named: Named, taken: Collection[int]) -> list[Angle]:
+def _angles(
+    axis: str, written: Sequence[str], named: Named, taken: Collection[int]
+) -> list[AngleColumns]:
     stated = _meanings(written)
     meanings = [_without_side(each, axis) for each in stated]
     free = [at for at in range(len(written)) if at not in taken]
@@ -154,7 +156,7 @@ def _angles(axis: str, written: Sequence[str], named: Named, taken: Collection[i
             return value == max(owners, key=lambda at: nearness(part, at))
         return value in owners
 
-    def angle(value: int, given_parts: Named) -> Angle:
+    def angle(value: int, given_parts: Named) -> AngleColumns:
         parts: dict[str, Any] = {}
         for part in headers.PARTS:
             found = [at for at in free if meanings[at].part == part and is_for(at, value)]
@@ -162,7 +164,9 @@ def _angles(axis: str, written: Sequence[str], named: Named, taken: Collection[i
             parts[part] = given_parts.get(f"{axis}_{part}", nearest)
         tag = stated[value].tag if stated[value].axis else ()
         side = next((word for word in tag if word in SIGNS[axis]), "")
-        return Angle(axis, value, side=side, in_radians=not _RADIANS.isdisjoint(tag), **parts)
+        return AngleColumns(
+            axis, value, side=side, in_radians=not _RADIANS.isdisjoint(tag), **parts
+        )
 
     if axis in named:
         return [] if given is None else [angle(given, named)]
@@ -177,7 +181,7 @@ def _angles(axis: str, written: Sequence[str], named: Named, taken: Collection[i
 
 def find_position(
     written: Sequence[str], named: Named, taken: Collection[int], prefer_xy: bool
-) -> Position:
+) -> PositionColumns:
     """`taken` are the places that the user has named, for any key."""
     keys = ["" if at in taken else headers.place_key(header) for at, header in enumerate(written)]
 
@@ -192,14 +196,14 @@ def find_position(
         if form == AXES:
             angles = tuple(tuple(_angles(axis, written, named, taken)) for axis in AXES)
             if all(angles):
-                return Position(form, tuple(each[0].degrees for each in angles), angles)
+                return PositionColumns(form, tuple(each[0].degrees for each in angles), angles)
         elif all(map(places, form)):
             z = places("z")[:1] if form == ("x", "y") else []
-            return Position(form, (*(places(key)[0] for key in form), *z))
-    return Position()
+            return PositionColumns(form, (*(places(key)[0] for key in form), *z))
+    return PositionColumns()
 
 
-def refuse_twins(table: Table, position: Position, named: Named) -> None:
+def refuse_duplicate_coordinates(table: ListTable, position: PositionColumns, named: Named) -> None:
     """Two columns that may equally be the same coordinate."""
     keys = [*map(headers.place_key, table.written)]
     twice = [key for key in position.form if key not in (*AXES, *named) and keys.count(key) > 1]
@@ -211,7 +215,11 @@ def refuse_twins(table: Table, position: Position, named: Named) -> None:
 
 
 def refuse_stray_parts(
-    table: Table, position: Position, unread: Collection[int], named: Named, layout: Layout
+    table: ListTable,
+    position: PositionColumns,
+    unread: Collection[int],
+    named: Named,
+    layout: Layout,
 ) -> None:
     """Unread columns that, by their header or their cells, would move the position."""
     meanings = _meanings(table.written)
@@ -257,7 +265,7 @@ def is_whole(cell: str) -> bool:
     return bool(re.fullmatch(r"[-+−]?\d+([.,]0*)? *°?", cell))
 
 
-def _sixtieths(table: Table, angle: Angle, unread: Collection[int]) -> int | None:
+def _sixtieths(table: ListTable, angle: AngleColumns, unread: Collection[int]) -> int | None:
     """The next column, if it holds 0 to 60 and what is read so far is in whole numbers."""
     last = angle.degrees if angle.min is None else angle.min
     if angle.sec is not None or last + 1 not in unread:
@@ -268,7 +276,7 @@ def _sixtieths(table: Table, angle: Angle, unread: Collection[int]) -> int | Non
     return last + 1 if 2 * fit > len(cells) and 2 * whole > len(read) else None
 
 
-def _hemisphere(table: Table, angle: Angle, unread: Collection[int]) -> int | None:
+def _hemisphere(table: ListTable, angle: AngleColumns, unread: Collection[int]) -> int | None:
     """A column of this axis's letters, beside the coordinate or with a header that fits."""
     if angle.hemisphere is not None:
         return None
@@ -293,7 +301,7 @@ def _hemisphere(table: Table, angle: Angle, unread: Collection[int]) -> int | No
     return None
 
 
-def _would_turn(table: Table, angle: Angle, place: int, in_both_axes: bool) -> bool:
+def _would_turn(table: ListTable, angle: AngleColumns, place: int, in_both_axes: bool) -> bool:
     """An S beside only the latitude may be a radar's band, if its header is another word."""
     meaning = _meaning(table.written[place])
     is_other = meaning.tag and not (meaning.axis or meaning.part or table.written[place][0] == "#")

@@ -12,13 +12,13 @@ from quietzone.formats.lists import cells, headers, notation
 from quietzone.formats.lists.place_columns import (
     AXES,
     SIGNS,
-    Angle,
-    Position,
+    AngleColumns,
+    PositionColumns,
     find_position,
     is_whole,
 )
 from quietzone.formats.lists.rows import Row
-from quietzone.formats.lists.tables import GAPS, Table
+from quietzone.formats.lists.tables import GAPS, ListTable
 from quietzone.study.area.crs import WGS84, crs_misfit, crs_unit
 from quietzone.study.area.pixels import reproject
 from quietzone.study.errors import InputError
@@ -39,19 +39,24 @@ _PARSE = {"lon": parse_longitude, "lat": parse_latitude}
 
 
 @dataclass(frozen=True)
-class Places:
-    """Reads positions from the columns of a `Position`."""
+class PositionReader:
+    """Reads positions from the columns of a `PositionColumns`."""
 
-    table: Table
-    position: Position
+    table: ListTable
+    position: PositionColumns
     crs: str
     in_metres: bool
     ddmmss: bool
 
     @classmethod
     def of(
-        cls, table: Table, position: Position, crs: str | None, ddmmss: bool, layout: Layout
-    ) -> "Places":
+        cls,
+        table: ListTable,
+        position: PositionColumns,
+        crs: str | None,
+        ddmmss: bool,
+        layout: Layout,
+    ) -> "PositionReader":
         has_z = len(position.places) == 3 or position.form == ("xyz",)
         geocentric = cls(table, position, GEOCENTRIC, True, False)
         if crs == GEOCENTRIC and not has_z:
@@ -104,7 +109,7 @@ class Places:
     def refuse_other_geocentric(self, layout: Layout) -> None:
         """Catalogues give x, y and z beside a rounded longitude, which may count westward."""
         other = find_position(self.table.written, {}, self.position.keys, prefer_xy=True)
-        exact = Places(self.table, other, GEOCENTRIC, True, False)
+        exact = PositionReader(self.table, other, GEOCENTRIC, True, False)
         if other.form != ("xyz",) and not (len(other.places) == 3 and exact._are_geocentric()):
             return
         for row in self.table.rows:
@@ -210,7 +215,7 @@ class Places:
             raise self.table.fault(row, self.position.places[0], reason)
         return lon, lat
 
-    def _agreed(self, row: Row, angles: Sequence[Angle]) -> float:
+    def _agreed(self, row: Row, angles: Sequence[AngleColumns]) -> float:
         """A list may give a coordinate twice: as one number, and in parts."""
         if len(angles) == 1:
             return self._angle(row, angles[0])
@@ -227,7 +232,7 @@ class Places:
             raise self.table.fault(row, whole.degrees, reason)
         return one
 
-    def _angle(self, row: Row, angle: Angle) -> float:
+    def _angle(self, row: Row, angle: AngleColumns) -> float:
         table, axis, text = self.table, angle.axis, self._filled(row, angle.degrees)
         parts = [at for at in (angle.min, angle.sec) if at is not None]
         if self._is_in_radians(row, angle):
@@ -242,7 +247,7 @@ class Places:
             degrees = sign * abs(degrees)
         return cells.checked(table, row, angle.degrees, _PARSE[axis], degrees)
 
-    def _is_in_radians(self, row: Row, angle: Angle) -> bool:
+    def _is_in_radians(self, row: Row, angle: AngleColumns) -> bool:
         stated = self.table.units[angle.degrees] if self.table.units else ""
         if angle.unit is None and not stated:
             return angle.in_radians
@@ -254,7 +259,7 @@ class Places:
             raise self.table.fault(row, place, f"the unit {unit} disagrees with the header's, rad")
         return unit.symbol == "rad"
 
-    def _sum(self, row: Row, angle: Angle) -> float:
+    def _sum(self, row: Row, angle: AngleColumns) -> float:
         """The sign is that of the degrees, even of -0."""
         table, total, is_last = self.table, 0.0, False
         text = plain(row.cells[angle.degrees])
@@ -270,7 +275,7 @@ class Places:
             total, is_last = total + abs(number) / 60**power, is_last or not number.is_integer()
         return -total if text.startswith("-") else total
 
-    def _sign(self, row: Row, angle: Angle, degrees: float) -> int:
+    def _sign(self, row: Row, angle: AngleColumns, degrees: float) -> int:
         """Of the hemisphere that the header or a column states, or 0."""
         signs, text = SIGNS[angle.axis], plain(row.cells[angle.degrees])
         has_own = degrees < 0 or bool(re.search(r"(?<![\d.,])[eE]|[eE](?![-+])|[NSWOnswo]", text))

@@ -10,7 +10,7 @@ from quietzone.study.keys.layout import PLAIN, Layout
 _VOCABULARY = Vocabulary("point", {"id": "identifiant station_id", "name": "nom"})
 
 
-class Point(NamedTuple):
+class ListedPoint(NamedTuple):
     id: str
     lon: float
     lat: float
@@ -18,7 +18,7 @@ class Point(NamedTuple):
 
 def read_points(
     source: Source, ddmmss: bool, layout: Layout = PLAIN
-) -> tuple[list[Point], list[str]]:
+) -> tuple[list[ListedPoint], list[str]]:
     """The points and any warning. Without an id or a name, a point's id is its line."""
     listed = read_listed(source, _VOCABULARY, layout, ddmmss)
     table, points = listed.table, []
@@ -27,6 +27,6 @@ def read_points(
     for row in listed.rows:
         table.check_width(row)
         name = (ids and row.cells[ids[0]]) or f"{table.noun} {row.line}"
-        points.append(Point(name, *listed.places.read(row)))
+        points.append(ListedPoint(name, *listed.places.read(row)))
     doubts = *table.doubts, *listed.places.doubts(listed.rows, "add --ddmmss")
     return points, [f"{table.path}: {each}" for each in doubts]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from quietzone.formats.lists.rows import MAX_TABLE_MB, Row
 from quietzone.formats.lists.sg3 import Heading, is_sg3, read_sg3
-from quietzone.formats.lists.tables import Table, read_table
+from quietzone.formats.lists.tables import ListTable, read_table
 from quietzone.study.errors import InputError
 from quietzone.study.reading.text import decode, read_bytes, shown
 
@@ -38,7 +38,7 @@ _RANGES = {
 }
 
 
-class Profile(NamedTuple):
+class ListedProfile(NamedTuple):
     """Samples from the transmitter to the receiver. Zones: 1 coastal land, 2 inland, 3 sea."""
 
     distance_km: NDArray[np.float64]
@@ -47,12 +47,12 @@ class Profile(NamedTuple):
     zone: NDArray[np.int8] | None
 
 
-def read_profile(path: str | Path) -> Profile:
+def read_profile(path: str | Path) -> ListedProfile:
     """Read the columns distance_km and height_m and, where present, clutter_m and zone."""
     return read_with_heading(Path(path))[0]
 
 
-def read_with_heading(path: Path) -> tuple[Profile, Heading]:
+def read_with_heading(path: Path) -> tuple[ListedProfile, Heading]:
     """A table, or a file in the ITU's SG3 format, which can also place the path."""
     content, text = read_bytes(path, MAX_TABLE_MB), ""
     with suppress(InputError):  # a workbook, or a fault that `read_table` reports
@@ -64,10 +64,10 @@ def read_with_heading(path: Path) -> tuple[Profile, Heading]:
     x, *others = _profile(table)
     if heading.starts_at_receiver:
         x, others = x[-1] - x[::-1], [np.flip(np.asarray(column)) for column in others]
-    return Profile._make([x, *others]), heading
+    return ListedProfile._make([x, *others]), heading
 
 
-def _profile(table: Table) -> Profile:
+def _profile(table: ListTable) -> ListedProfile:
     _refuse_misspelt_columns(table)
     if len(table.rows) < 2:
         raise InputError(f"{table.path}: a profile needs at least 2 rows, not {len(table.rows)}")
@@ -80,7 +80,7 @@ def _profile(table: Table) -> Profile:
             f"must be greater than on line {before.line}: distances count from the transmitter",
         )
     zones = [column for column, name in enumerate(table.header) if name == "zone"]
-    return Profile(
+    return ListedProfile(
         distance_km,
         _numbers(table, "height_m"),
         _numbers(table, "clutter_m") if "clutter_m" in table.header else None,
@@ -88,7 +88,7 @@ def _profile(table: Table) -> Profile:
     )
 
 
-def _refuse_misspelt_columns(table: Table) -> None:
+def _refuse_misspelt_columns(table: ListTable) -> None:
     """Other columns are passed over, but a lost zone or clutter column would change the loss."""
     for wanted, stem in (("clutter_m", "clutter"), ("zone", "zone")):
         for name in table.header if wanted not in table.header else ():
@@ -96,7 +96,7 @@ def _refuse_misspelt_columns(table: Table) -> None:
                 raise InputError(f"{table.path}: unknown column {name}. Did you mean {wanted}?")
 
 
-def _numbers(table: Table, name: str) -> NDArray[np.float64]:
+def _numbers(table: ListTable, name: str) -> NDArray[np.float64]:
     column = table.column(name)
     low, high, advice = _RANGES[name]
     values = np.array([table.number(row, column) for row in table.rows])
@@ -106,7 +106,7 @@ def _numbers(table: Table, name: str) -> NDArray[np.float64]:
     return values
 
 
-def _zone(table: Table, row: Row, columns: list[int]) -> int:
+def _zone(table: ListTable, row: Row, columns: list[int]) -> int:
     zones = set()
     for column in columns:
         if (zone := _ZONES.get(row.cells[column].lower())) is None:

@@ -17,14 +17,14 @@ GEOMETRY = "(geometry)"
 _JSON = (".json", ".geojson")
 
 
-class Records(NamedTuple):
+class FeatureRecords(NamedTuple):
     cells: InMemory
     crs: str | None = None  # that the file states
     has_points: bool = False
     needs_crs: bool = False  # as its format has no default
 
 
-def read_records(path: Path, file: Unpacked, max_mb: int) -> Records | None:
+def read_records(path: Path, file: Unpacked, max_mb: int) -> FeatureRecords | None:
     """None for a file of any other kind."""
     if file.suffix in _JSON:
         return _json(path, decode(file.content, path))
@@ -33,7 +33,7 @@ def read_records(path: Path, file: Unpacked, max_mb: int) -> Records | None:
     return _layer(path, max_mb) if file.suffix in LAYERS else None
 
 
-def _kml(path: Path, text: str) -> Records:
+def _kml(path: Path, text: str) -> FeatureRecords:
     from quietzone.formats.areas.kml import kml_points
 
     records = [
@@ -42,7 +42,7 @@ def _kml(path: Path, text: str) -> Records:
     ]
     if not records:
         raise InputError(f"{path}: holds no placemarks")
-    return Records(_table(path, records, "placemark"), has_points=True)
+    return FeatureRecords(_table(path, records, "placemark"), has_points=True)
 
 
 def _with_id(record: dict[str, str], otherwise: object) -> dict[str, str]:
@@ -51,7 +51,7 @@ def _with_id(record: dict[str, str], otherwise: object) -> dict[str, str]:
     return record | {"id": _text(otherwise)}
 
 
-def _layer(path: Path, max_mb: int) -> Records:
+def _layer(path: Path, max_mb: int) -> FeatureRecords:
     import shapely
 
     from quietzone.formats.areas import features  # GDAL is slow to import
@@ -62,10 +62,10 @@ def _layer(path: Path, max_mb: int) -> Records:
     points = (_point(shape and shapely.geometry.mapping(shape)) for shape in shapes)
     rows = list(zip(*(map(_text, cells) for cells in columns.values()), points, strict=True))
     cells = InMemory([*columns, GEOMETRY], rows, path, "feature")
-    return Records(cells, crs, has_points=True, needs_crs=True)
+    return FeatureRecords(cells, crs, has_points=True, needs_crs=True)
 
 
-def _json(path: Path, text: str) -> Records:
+def _json(path: Path, text: str) -> FeatureRecords:
     try:
         content = json.loads(text)
         if isinstance(content, dict) and content.get("type") in ("FeatureCollection", "Feature"):
@@ -80,7 +80,7 @@ def _json(path: Path, text: str) -> Records:
                 f'{path}: must be GeoJSON, an array of records as in [{{"lon": 2, "lat": 47}}], '
                 "or an object that holds a record under each name"
             )
-        return Records(records_table(path, content))
+        return FeatureRecords(records_table(path, content))
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON: {error}") from None
 
@@ -98,7 +98,7 @@ def _has_record(values: list[Any]) -> bool:
     return any(map(_is_record, values))
 
 
-def _keyed(path: Path, text: str, content: dict[str, Any]) -> Records:
+def _keyed(path: Path, text: str, content: dict[str, Any]) -> FeatureRecords:
     """A record's key is its id, and its name if only others have one."""
     keys = json.loads(text, object_pairs_hook=lambda pairs: [key for key, _ in pairs])
     if len(keys) > len(content):  # JSON would keep only the last of them
@@ -108,10 +108,10 @@ def _keyed(path: Path, text: str, content: dict[str, Any]) -> Records:
     records = [_with_id(dict(_flat(record)), key) for key, record in content.items()]
     if any("name" in record for record in records):
         records = [{"name": _text(key)} | each for key, each in zip(content, records, strict=True)]
-    return Records(_table(path, records, "record"))
+    return FeatureRecords(_table(path, records, "record"))
 
 
-def _geojson(path: Path, content: dict[str, Any]) -> Records:
+def _geojson(path: Path, content: dict[str, Any]) -> FeatureRecords:
     from quietzone.formats.areas.geojson import geojson_crs
 
     features = content.get("features", [content] if content["type"] == "Feature" else None)
@@ -122,7 +122,7 @@ def _geojson(path: Path, content: dict[str, Any]) -> Records:
         own = _with_id(dict(_flat(feature.get("properties"))), feature.get("id"))
         records.append(own | {GEOMETRY: _point(feature.get("geometry"))})
     crs = geojson_crs(content["crs"], path) if content.get("crs") else None
-    return Records(_table(path, records, "feature"), crs, has_points=True)
+    return FeatureRecords(_table(path, records, "feature"), crs, has_points=True)
 
 
 def _point(geometry: object) -> str:

@@ -47,7 +47,7 @@ class InMemory(NamedTuple):
     noun: str = "line"  # what messages call a row
 
 
-class Loaded(NamedTuple):
+class LoadedFile(NamedTuple):
     """A file's content, such as one from an archive."""
 
     path: Path
@@ -59,7 +59,7 @@ Lines = Iterator[tuple[int, Sequence[str]]]
 """Rows as they come: blank ones too, of any length, and not trimmed."""
 
 
-class Reading(NamedTuple):
+class CellSplit(NamedTuple):
     """One way to split a file into cells."""
 
     separator: str | None
@@ -67,16 +67,18 @@ class Reading(NamedTuple):
     sheet: str | None = None  # how a warning names it, if it holds rows
 
 
-def name_of(source: Source | Loaded | str) -> Path:
+def name_of(source: Source | LoadedFile | str) -> Path:
     """How messages refer to it."""
-    return source.path if isinstance(source, InMemory | Loaded) else Path(source)
+    return source.path if isinstance(source, InMemory | LoadedFile) else Path(source)
 
 
-def readings(source: Source | Loaded | str, most_rows: int, only_ascii: bool) -> Iterable[Reading]:
+def readings(
+    source: Source | LoadedFile | str, most_rows: int, only_ascii: bool
+) -> Iterable[CellSplit]:
     if isinstance(source, InMemory):
-        return [Reading(None, enumerate((source.header, *source.rows)))]
+        return [CellSplit(None, enumerate((source.header, *source.rows)))]
     path = name_of(source)
-    content = source.content if isinstance(source, Loaded) else read_bytes(path, MAX_TABLE_MB)
+    content = source.content if isinstance(source, LoadedFile) else read_bytes(path, MAX_TABLE_MB)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or password-protected workbook; save it as xlsx or CSV")
     if content.startswith(b"PK\3\4"):
@@ -95,17 +97,17 @@ def too_long(path: Path, most: int) -> InputError:
     return InputError(f"{path}: over the limit of {most:,} rows")
 
 
-def _splits(path: Path, text: str, most: int) -> Iterator[Reading]:
+def _splits(path: Path, text: str, most: int) -> Iterator[CellSplit]:
     """A CSV file's rows under each separator that it may have."""
     if text.count("\n") > max(most + HEADER_WITHIN_LINES, _SHEET_ROWS):
         raise too_long(path, most)
     declared = re.match(r'(?i)"?sep=(.)', text)
     for separator in declared[1] if declared else SEPARATORS:
-        yield Reading(separator, _csv_rows(path, text, separator))
+        yield CellSplit(separator, _csv_rows(path, text, separator))
     lines = text.split("\n")
     for first, line in enumerate(lines[:HEADER_WITHIN_LINES]):
         if line.strip() and set(line).isdisjoint(SEPARATORS):
-            yield Reading(SPACES, aligned_rows(lines, first))
+            yield CellSplit(SPACES, aligned_rows(lines, first))
 
 
 def _chunks(text: str) -> Iterator[io.StringIO]:
@@ -133,7 +135,7 @@ def _csv_rows(path: Path, text: str, separator: str) -> Lines:
         raise InputError(f"{path}, line {line}: {error}. Is a quote left open?") from None
 
 
-def _sheets(path: Path, content: bytes) -> list[Reading]:
+def _sheets(path: Path, content: bytes) -> list[CellSplit]:
     """Each sheet of a workbook. A hidden one gives only its name."""
     import openpyxl
 
@@ -167,7 +169,7 @@ def _check_workbook(path: Path, archive: zipfile.ZipFile) -> None:
             )
 
 
-def _sheet(path: Path, sheet: Any) -> Reading:
+def _sheet(path: Path, sheet: Any) -> CellSplit:
     sheet.reset_dimensions()  # some writers declare too small a range
     lazy = (
         trimmed_row(line, map(_cell_text, cells[: MAX_COLUMNS + 1]))
@@ -175,10 +177,10 @@ def _sheet(path: Path, sheet: Any) -> Reading:
     )
     name = shown(sheet.title)
     if sheet.sheet_state != "visible":
-        return Reading(None, iter(()), f"{name} (hidden)" if any(r.cells for r in lazy) else None)
+        return CellSplit(None, iter(()), f"{name} (hidden)" if any(r.cells for r in lazy) else None)
     if len(rows := list(lazy)) > _SHEET_ROWS:
         raise too_long(path, MAX_ROWS)
-    return Reading(None, iter(rows), name if any(row.cells for row in rows) else None)
+    return CellSplit(None, iter(rows), name if any(row.cells for row in rows) else None)
 
 
 def _cell_text(cell: Any) -> str:

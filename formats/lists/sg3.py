@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from quietzone.formats.lists.rows import MAX_ROWS, Row
-from quietzone.formats.lists.tables import Table
+from quietzone.formats.lists.tables import ListTable
 from quietzone.study.errors import InputError
 from quietzone.study.reading.ranges import in_range
 from quietzone.study.reading.text import shown
@@ -37,7 +37,7 @@ def is_sg3(text: str) -> bool:
     return bool(re.search(re.escape(_BEGIN), text[:100_000], re.IGNORECASE))
 
 
-def read_sg3(path: Path, text: str) -> tuple[Table, Heading]:
+def read_sg3(path: Path, text: str) -> tuple[ListTable, Heading]:
     """The samples as a table with the columns and zone names of any other profile."""
     if not (count := _COUNT.search(text)):
         raise InputError(f'{path}: "Number of Points:" is missing after {{Begin of Profile}}')
@@ -66,13 +66,13 @@ def read_sg3(path: Path, text: str) -> tuple[Table, Heading]:
             f"{path}, line {stated.line}: Number of Points is {shown(stated.cells[1])}, "
             f"but the profile has {len(samples):,}"
         )
-    table = Table(path, _COLUMNS, samples, separator, _COLUMNS)
+    table = ListTable(path, _COLUMNS, samples, separator, _COLUMNS)
     zoned = any(row.cells[4] for row in samples)
     translated = [_sample(table, row, zoned) for row in samples]
     return replace(table, rows=translated), _heading(table, rows[:begin])
 
 
-def _sample(table: Table, row: Row, zoned: bool) -> Row:
+def _sample(table: ListTable, row: Row, zoned: bool) -> Row:
     distance, height, coverage, clutter, zone, *more = row.cells
     if any(more):
         table.check_width(row)
@@ -86,7 +86,7 @@ def _sample(table: Table, row: Row, zoned: bool) -> Row:
     return Row(row.line, (distance, height, coverage, clutter, _ZONES.get(zone, "inland")))
 
 
-def _heading(table: Table, rows: list[Row]) -> Heading:
+def _heading(table: ListTable, rows: list[Row]) -> Heading:
     def value(label: str, check: Callable[[float], float]) -> float | None:
         if not (row := given(label)):
             return None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from quietzone.formats.lists.band import Band
+from quietzone.formats.lists.band import ListedBand
 
 _MOST_NAMED = 10
 
@@ -50,7 +50,7 @@ class Station(NamedTuple):
     filter_db: float | None = None
     transmitter: str | None = None
     altitude_m: float | None = None  # of the antenna, above sea level
-    ranges: tuple[Band, ...] = ()  # in place of one frequency: it may emit in any of them
+    ranges: tuple[ListedBand, ...] = ()  # in place of one frequency: it may emit in any of them
     tilt_either_way: bool = False  # the list does not say whether its tilts are up or down
     far_end: FarEnd | None = None
     dish: Dish | None = None

@@ -17,7 +17,7 @@ from quietzone.formats.lists.rows import (
     SPACES,
     InMemory,
     Lines,
-    Loaded,
+    LoadedFile,
     Row,
     Source,
     name_of,
@@ -42,7 +42,7 @@ _UNIT = re.compile(r"(?<=\d) *([A-Za-z]+|°)$")
 
 
 @dataclass(frozen=True)
-class Table:
+class ListTable:
     """Rows that have a cell for each name in the header. Blank rows are left out."""
 
     path: Path
@@ -53,7 +53,7 @@ class Table:
     noun: str = "line"
     doubts: tuple[str, ...] = ()  # warnings about the file, to follow its name
     units: tuple[str, ...] = ()  # a row of them under the header, if there is one
-    whole: "Table | None" = None  # from which these rows were chosen
+    whole: "ListTable | None" = None  # from which these rows were chosen
 
     def sample(self, column: int) -> list[str]:
         """A column's cells in rows from all over the table, without the empty ones."""
@@ -123,7 +123,7 @@ class Table:
 class NoHeaderError(InputError):
     """No row is the header that was looked for. `closest` has the likeliest, and some rows."""
 
-    def __init__(self, closest: Table, lacking: list[str]) -> None:
+    def __init__(self, closest: ListTable, lacking: list[str]) -> None:
         super().__init__(f"{closest.path}: no header row with the columns {', '.join(lacking)}.")
         self.closest, self.lacking = closest, lacking
 
@@ -134,7 +134,7 @@ def read_table(
     aliases: Mapping[str, str] | None = None,
     *,
     only_ascii: bool = False,
-) -> Table:
+) -> ListTable:
     """The table whose header is the first row with all the `required` columns.
 
     Names are `simplified`, and `aliases` maps further such names to the caller's. `only_ascii` is
@@ -147,13 +147,13 @@ def read_table(
 
 
 def scan_table(
-    source: Source | Loaded | str,
+    source: Source | LoadedFile | str,
     required: Sequence[str],
     most_rows: int,
     aliases: Mapping[str, str] | None = None,
     *,
     only_ascii: bool = True,
-) -> tuple[Table, Lines]:
+) -> tuple[ListTable, Lines]:
     """As `read_table`, for one too large to hold: the table has no rows, and they follow."""
 
     def named(cells: Sequence[str]) -> tuple[str, ...]:
@@ -175,10 +175,10 @@ def scan_table(
 
 
 def find_table(
-    source: InMemory | Loaded,
+    source: InMemory | LoadedFile,
     lacks: Callable[[Sequence[str]], list[str]],
     may_lack_header: bool = False,
-) -> Table:
+) -> ListTable:
     """The table under the first row that `lacks` nothing, with its header as written.
 
     If it `may_lack_header` and that row holds numbers, the row is the table's first, and the
@@ -190,22 +190,22 @@ def find_table(
         raise too_long(source.path, MAX_ROWS)
     header = tuple(map(str.strip, source.header))
     rows = [Row(line, tuple(map(str.strip, cells))) for line, cells in enumerate(source.rows, 1)]
-    table = Table(source.path, header, rows, None, header, source.noun)
+    table = ListTable(source.path, header, rows, None, header, source.noun)
     if lacking := lacks(header):
         raise NoHeaderError(table, lacking)
     return table
 
 
 def _find(
-    source: Source | Loaded | str,
+    source: Source | LoadedFile | str,
     lacks: Callable[[Sequence[str]], list[str]],
     most_rows: int,
     only_ascii: bool,
     may_lack_header: bool = False,
-) -> tuple[Table, Lines]:
+) -> tuple[ListTable, Lines]:
     path = name_of(source)
-    found: list[tuple[Table, Lines]] = []
-    closest, least = Table(path, (), [], None, ()), (len(lacks(())), 0, -1)
+    found: list[tuple[ListTable, Lines]] = []
+    closest, least = ListTable(path, (), [], None, ()), (len(lacks(())), 0, -1)
     unread: list[str] = []
     for separator, lines, sheet in readings(source, most_rows, only_ascii):
         earlier, has_above = len(found), False
@@ -220,13 +220,13 @@ def _find(
             if not (lacking := lacks(header)):
                 if len(row.cells) > MAX_COLUMNS:
                     raise InputError(f"{path}: over the limit of {MAX_COLUMNS} columns")
-                table = Table(path, header, [], separator, header)
+                table = ListTable(path, header, [], separator, header)
                 found.append(_headless(table, row, lines, has_above) if is_data else (table, lines))
                 break
             has_above = has_above or bool(header)
             words = sum(any(map(str.isalpha, cell)) for cell in header)
             if (rank := (len(lacking), -words, -len(header))) < least:
-                closest, least = Table(path, header, [], separator, header), rank
+                closest, least = ListTable(path, header, [], separator, header), rank
                 if separator == SPACES:  # each of these readings has its own header
                     below = starmap(trimmed_row, islice(lines, HEADER_WITHIN_LINES))
                     closest.rows.extend(_padded(each, len(header)) for each in below if each.cells)
@@ -253,7 +253,9 @@ def has_numbers(cells: Sequence[str]) -> bool:
     return any(map(_VALUE.fullmatch, map(plain, cells)))
 
 
-def _headless(table: Table, first: Row, lines: Lines, has_above: bool) -> tuple[Table, Lines]:
+def _headless(
+    table: ListTable, first: Row, lines: Lines, has_above: bool
+) -> tuple[ListTable, Lines]:
     rows: Lines = chain([(first.line, _padded(first, len(table.header)).cells)], lines)
     if table.separator is None:  # a sheet's rows end at their last value
         held = list(rows)
@@ -283,7 +285,7 @@ def _padded(row: Row, width: int) -> Row:
     return Row(row.line, row.cells + ("",) * (width - len(row.cells)))
 
 
-def _filled(table: Table, lines: Lines) -> Table:
+def _filled(table: ListTable, lines: Lines) -> ListTable:
     """A decimal comma that splits a cell may push only an empty one past the header.
 
     Such a row stays too long, unless every row ends in a spare comma.

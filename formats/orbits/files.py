@@ -14,8 +14,8 @@ from sgp4.api import Satrec
 from sgp4.io import compute_checksum
 
 from quietzone.formats.lists.cells import between, checked
-from quietzone.formats.lists.rows import MAX_COLUMNS, InMemory, Loaded, Row
-from quietzone.formats.lists.tables import Table, read_table
+from quietzone.formats.lists.rows import MAX_COLUMNS, InMemory, LoadedFile, Row
+from quietzone.formats.lists.tables import ListTable, read_table
 from quietzone.formats.orbits.elements import Orbits, julian_date
 from quietzone.formats.terrain.at_sites import listed
 from quietzone.study.errors import InputError
@@ -68,7 +68,7 @@ def read_orbits(path: Path, inputs: Inputs) -> Orbits:
     elif text.lstrip().startswith("<") or "CCSDS_OMM_VERS =" in text[:1000]:
         raise InputError(f"{path}: XML, HTML and KVN are not read. Download TLE, CSV or JSON.")
     elif is_workbook or re.search("(?i)mean.motion|eccentricity", text[:10_000]):
-        entries = _omm(Loaded(path, content), warnings)
+        entries = _omm(LoadedFile(path, content), warnings)
     else:
         entries = _line_sets(path, text, warnings)
     found: list[Entry] = []
@@ -159,7 +159,7 @@ def _json_cells(path: Path, text: str) -> InMemory:
     )
 
 
-def _epoch(table: Table, row: Row) -> float:
+def _epoch(table: ListTable, row: Row) -> float:
     text = plain(row.cells[column := table.column("epoch")])
     try:
         time = datetime.fromisoformat(text.replace("/", "-"))
@@ -170,7 +170,7 @@ def _epoch(table: Table, row: Row) -> float:
     return julian_date(time)
 
 
-def _omm(source: InMemory | Loaded, warnings: list[str]) -> Iterator[Entry]:
+def _omm(source: InMemory | LoadedFile, warnings: list[str]) -> Iterator[Entry]:
     table = read_table(source, ("epoch", *_OMM), only_ascii=True)  # type: ignore[arg-type]
     if isinstance(source, InMemory):
         table = replace(table, noun=source.noun)

@@ -25,13 +25,13 @@ Patch = Callable[[float, float, int], Grid]
 """The staged heights, for at least so many posts round a longitude and latitude."""
 
 
-class Standing(NamedTuple):
+class SiteHeights(NamedTuple):
     study: Study  # whose sites know the terrain under them
     antennas: list[dict[str, Any]]  # for a record: each one's site and `Mounting.facts`
     warnings: list[str]
 
 
-def stand_sites(study: Study, patch: Patch | None) -> Standing:
+def resolve_site_heights(study: Study, patch: Patch | None) -> SiteHeights:
     """Each site's heights depend on its own keys alone. `patch` is None if no terrain is used."""
     if study.terrain.sources == "flat":
         patch = None
@@ -53,7 +53,7 @@ def stand_sites(study: Study, patch: Patch | None) -> Standing:
         for warning, figures in doubts.items():
             notes.setdefault(warning, []).append(f"{shown(site.name)} ({figures})")
     warnings = [warning.format(listed(each)) for warning, each in notes.items()]
-    return Standing(study.model_copy(update={"sites": tuple(sites)}), antennas, warnings)
+    return SiteHeights(study.model_copy(update={"sites": tuple(sites)}), antennas, warnings)
 
 
 def bilinear(heights: Grid, lon: Any, lat: Any) -> np.ndarray:

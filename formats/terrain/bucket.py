@@ -32,7 +32,7 @@ class _File(NamedTuple):
     is_whole: Callable[[bytes], bool]
 
 
-class Bucket:
+class TileDownloader:
     """The tiles of one resolution, and the folder that they go to."""
 
     def __init__(self, folder: Path, resolution_m: int) -> None:

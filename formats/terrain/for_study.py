@@ -44,17 +44,21 @@ def sea_warnings(study: Study, ground: Ground) -> list[str]:
         f"The land/sea mask puts site {shown(site.name)} in the sea, so it stands at sea level. "
         "If it is on land, give a finer mask."
         for site in study.sites
-        if any(ground.shore.nearest(*at) == SEA and is_sunk(ground, *at) for at in site.places)
+        if any(
+            ground.shore.nearest(*at) == SEA and is_masked_as_sea(ground, *at) for at in site.places
+        )
     ]
 
 
-def is_sunk(ground: Ground, lon: np.ndarray | float, lat: np.ndarray | float) -> np.ndarray:
+def is_masked_as_sea(
+    ground: Ground, lon: np.ndarray | float, lat: np.ndarray | float
+) -> np.ndarray:
     """Whether the mask has put each place at sea level, whatever the terrain says."""
     return (ground.shore.nearest(lon, lat) == SEA) & (ground.height_m.nearest(lon, lat) == 0)
 
 
-def sunk_warnings(names: Sequence[str], kind: str = "station ") -> list[str]:
-    """For the transmitters that `is_sunk` finds. One that is really on a cliff is seen further."""
+def masked_as_sea_warnings(names: Sequence[str], kind: str = "station ") -> list[str]:
+    """Warn of transmitters that the mask puts at sea level: one on a cliff is seen further."""
     return [
         f"The land/sea mask puts {kind}{listed(names)} in the sea, so the ground there is taken as "
         "0 m. If it is land, the loss may be too high: check the position, or give a finer mask."

@@ -19,7 +19,7 @@ from quietzone.formats.terrain.missing import by_tile, missing_terrain
 from quietzone.formats.terrain.mosaic import Mosaic
 from quietzone.formats.terrain.shore import LandSea
 from quietzone.formats.terrain.source import SourceFile, by_name, sha256, stamp
-from quietzone.formats.terrain.stage import Stager, Tally, halo, on_threads
+from quietzone.formats.terrain.stage import Stager, VoidCounts, halo, on_threads
 from quietzone.formats.terrain.strips import Strips
 from quietzone.kernels.grids import FAR_FROM_SEA, Grid, Ground, uniform
 from quietzone.study.errors import InputError
@@ -179,7 +179,7 @@ class TerrainPlan:
             raise ValueError(f"out must be a C-contiguous float32 array of shape {self.shape}")
         out = np.asarray(out)  # the kernels take no subclass, such as a memmap
         if self._flat:
-            out[:], tally = 0, Tally()
+            out[:], tally = 0, VoidCounts()
         else:
             mosaic = Mosaic(self._sources, self._lattice)
             stager = self._stager(self._window, self.footprint, mosaic, self._land_sea)
@@ -195,14 +195,14 @@ class TerrainPlan:
         level = uniform(0, np.float32)
         return tuple((level if self._flat else self._lattice.grid(level.values, self._window))[1:])
 
-    def stage_part(self, rows: slice, cols: slice) -> tuple[np.ndarray, Tally]:
+    def stage_part(self, rows: slice, cols: slice) -> tuple[np.ndarray, VoidCounts]:
         """Some rows and columns of what `stage` gives. Only the files near them are read."""
         if self._flat:
-            return np.zeros(self.shape, np.float32), Tally()
+            return np.zeros(self.shape, np.float32), VoidCounts()
         lattice, (top, _, left, _) = self._lattice, self._window
         window = Window(top + rows.start, top + rows.stop, left + cols.start, left + cols.stop)
         if not any(map(window.overlap, self._spans)):
-            return np.full(window.shape, np.nan, np.float32), Tally()
+            return np.full(window.shape, np.nan, np.float32), VoidCounts()
         box = shapely.box(*lattice.bounds(window.grown(3, 3)))
         sources, land_sea = self._sources_of(self._near([box])[0]), None
         files = [*(file for source in sources for file in source), *filter(None, [self._mask])]
@@ -236,7 +236,7 @@ class TerrainPlan:
         self._check_unchanged(filter(None, [self._mask]))
         return land_sea.shore(), land_sea.warnings
 
-    def report(self, tally: Tally, warnings: list[str]) -> dict[str, Any]:
+    def report(self, tally: VoidCounts, warnings: list[str]) -> dict[str, Any]:
         """What staging has found. Terrain that is missing, or has changed, is an error."""
         tally.require_all()
         self._check_unchanged(file for source in self._sources for file in source)

@@ -35,7 +35,7 @@ def halo(lattice: Lattice) -> tuple[int, int]:
 
 
 @dataclass
-class Tally:
+class VoidCounts:
     """The voids filled from a later source, those interpolated, and what is still missing."""
 
     refilled: int = 0
@@ -44,7 +44,7 @@ class Tally:
     wide_void: bool = False
 
     @classmethod
-    def total(cls, tallies: Iterable["Tally"]) -> "Tally":
+    def total(cls, tallies: Iterable["VoidCounts"]) -> "VoidCounts":
         total = cls()
         for each in tallies:
             total.refilled += each.refilled
@@ -67,17 +67,19 @@ class Stager:
     mosaic: Mosaic
     land_sea: LandSea | None
 
-    def write(self, out: np.ndarray, mapper: Callable[..., Iterable[Tally]] = map) -> Tally:
+    def write(
+        self, out: np.ndarray, mapper: Callable[..., Iterable[VoidCounts]] = map
+    ) -> VoidCounts:
         """Fill `out`, block by block."""
-        return Tally.total(
+        return VoidCounts.total(
             mapper(
                 lambda block: self._write_block(block, out[block.within(self.window)]),
                 self.window.blocks(_BLOCK_POSTS),
             )
         )
 
-    def _write_block(self, block: Window, heights: np.ndarray) -> Tally:
-        tally = Tally()
+    def _write_block(self, block: Window, heights: np.ndarray) -> VoidCounts:
+        tally = VoidCounts()
         kept = np.zeros(block.shape, bool)
         for span in self.spans:
             if span.top < block.bottom and span.bottom > block.top and (s := span.overlap(block)):

@@ -41,7 +41,7 @@ def off_axis_deg(
     return np.degrees(np.arctan2(np.hypot(right, up), ahead))
 
 
-class Reach(NamedTuple):
+class TiltRange(NamedTuple):
     """Where tilts can put a direction, in the antenna's frame."""
 
     azimuth_deg: np.ndarray  # the two extremes, along the first axis
@@ -51,7 +51,7 @@ class Reach(NamedTuple):
 
 def under_any_tilt(
     azimuth_deg: np.ndarray, elevation_deg: np.ndarray, most_tilt_deg: float
-) -> Reach:
+) -> TiltRange:
     """A tilt turns an antenna about its right-hand axis, so the part to the right never changes.
 
     A nearly level path is taken to be 5° from level, so that its exact elevation hardly matters.
@@ -60,7 +60,7 @@ def under_any_tilt(
     lift = np.maximum(np.arctan2(np.abs(up), np.abs(ahead)), np.radians(5))
     turn, length = lift + np.radians(most_tilt_deg), np.copysign(np.hypot(ahead, up), ahead)
     ahead, up = np.array([length, length * np.cos(turn)]), np.array([0 * up, length * np.sin(turn)])
-    return Reach(
+    return TiltRange(
         np.degrees(np.arctan2(right, ahead)),
         np.degrees(np.arctan2(np.hypot(right, up), ahead)),
         np.degrees(np.arcsin(np.abs(length).clip(0, 1) * np.sin(np.minimum(turn, np.pi / 2)))),

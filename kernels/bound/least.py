@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quietzone.kernels.bound.wedge import Favourable, Rings, Wedge, favourable
+from quietzone.kernels.bound.wedge import LeastLossPath, RangeRings, Wedge, favourable
 from quietzone.kernels.exact import path_losses
 from quietzone.kernels.grids import Clutter
 from quietzone.kernels.jit import inline, kernel
@@ -32,7 +32,7 @@ class Targets(NamedTuple):
     n0: np.ndarray
 
 
-class Setting(NamedTuple):
+class BoundSettings(NamedTuple):
     tx_height_m: float
     rx_height_m: float
     worst_month: bool  # the radio's own is False
@@ -40,7 +40,9 @@ class Setting(NamedTuple):
 
 
 @inline
-def _terminals(radio: Radio, clutter: Clutter, setting: Setting) -> tuple[float, float, float]:
+def _terminals(
+    radio: Radio, clutter: Clutter, setting: BoundSettings
+) -> tuple[float, float, float]:
     """The most that each antenna is raised to by its clutter, and the least Aht + Ahr."""
     tx_m, least_db = setting.tx_height_m, math.inf
     for category in range(len(clutter.table)):
@@ -52,7 +54,7 @@ def _terminals(radio: Radio, clutter: Clutter, setting: Setting) -> tuple[float,
 
 
 @inline
-def _least_db(best: Favourable, parts: Mechanisms, losses: Losses) -> float:
+def _least_db(best: LeastLossPath, parts: Mechanisms, losses: Losses) -> float:
     """The blend (60-64) with each mechanism at its least, and each weight at its worst."""
     ducted_db = losses.ducting_db - best.horizons_db
     if best.most_sea_share >= _SEA_COUPLING_FROM:
@@ -66,9 +68,9 @@ def _least_db(best: Favourable, parts: Mechanisms, losses: Losses) -> float:
 @kernel
 def least_losses(
     common: Radio,
-    setting: Setting,
+    setting: BoundSettings,
     clutter: Clutter,
-    rings: Rings,
+    rings: RangeRings,
     wedges: np.ndarray,
     targets: Targets,
     percents: np.ndarray,

@@ -13,14 +13,14 @@ import numpy as np
 from quietzone.kernels import grids
 from quietzone.kernels.jit import inline, step
 from quietzone.kernels.p452.climate import NO_COAST_KM, Zones
-from quietzone.kernels.p452.horizons import BETA_BULGE, Edges, Ends
-from quietzone.kernels.p452.profile import Geometry, Shape
+from quietzone.kernels.p452.horizons import BETA_BULGE, KnifeEdges, PathEnds
+from quietzone.kernels.p452.profile import Geometry, ProfileShape
 from quietzone.kernels.sampling import coastal_below_m
 
 _NO_EDGE = -1e9
 
 
-class Rings(NamedTuple):
+class RangeRings(NamedTuple):
     """Ring 0 is the receiver's own sample. Every sample of a profile lies in one ring."""
 
     first_km: np.ndarray  # of each ring's first and last sample
@@ -46,7 +46,7 @@ class Cell(NamedTuple):
     bulge: float
 
 
-class Favourable(NamedTuple):
+class LeastLossPath(NamedTuple):
     path: Geometry
     hidden: bool  # whether every path is trans-horizon
     most_sea_share: float  # `path` has the least, which has least gas
@@ -60,7 +60,7 @@ def _steepest(cell: Cell, rx_m: float, tx_m: float) -> float:
 
 
 @inline
-def _skyline(rings: Rings, wedge: Wedge, cell: Cell) -> tuple[float, float]:
+def _skyline(rings: RangeRings, wedge: Wedge, cell: Cell) -> tuple[float, float]:
     """The least slope to each end's horizon, which is the other antenna if nothing hides it."""
     tx = -_steepest(cell, cell.rx_m, cell.tx_m) - cell.bulge * cell.far_km
     rx = -_steepest(cell, wedge.low_m[cell.ring], cell.rx_m) - cell.bulge * cell.far_km
@@ -73,7 +73,7 @@ def _skyline(rings: Rings, wedge: Wedge, cell: Cell) -> tuple[float, float]:
 
 
 @inline
-def _obstruction(rings: Rings, wedge: Wedge, cell: Cell, bulge: float) -> tuple[float, ...]:
+def _obstruction(rings: RangeRings, wedge: Wedge, cell: Cell, bulge: float) -> tuple[float, ...]:
     """The least Stim − Str and Srim + Str (14-18), and the least edge of the main point alone."""
     tilt, tx, rx, single = _steepest(cell, cell.rx_m, cell.tx_m), 0.0, 0.0, 0.0
     for k in range(1, cell.ring - 1):
@@ -86,7 +86,7 @@ def _obstruction(rings: Rings, wedge: Wedge, cell: Cell, bulge: float) -> tuple[
 
 
 @inline
-def _edges(rings: Rings, wedge: Wedge, cell: Cell, edition: int) -> tuple[Edges, float]:
+def _edges(rings: RangeRings, wedge: Wedge, cell: Cell, edition: int) -> tuple[KnifeEdges, float]:
     """The least edges for ae and aβ, and the least Stim − Str."""
     flatter = min(cell.bulge, BETA_BULGE)
     tx, rx, single = _obstruction(rings, wedge, cell, cell.bulge)
@@ -96,7 +96,7 @@ def _edges(rings: Rings, wedge: Wedge, cell: Cell, edition: int) -> tuple[Edges,
     else:
         beta_tx, beta_rx, _ = _obstruction(rings, wedge, cell, flatter)
         median, beta = tx * rx, beta_tx * beta_rx
-    return Edges(median if median > 0.0 else _NO_EDGE, beta if beta > 0.0 else _NO_EDGE), tx
+    return KnifeEdges(median if median > 0.0 else _NO_EDGE, beta if beta > 0.0 else _NO_EDGE), tx
 
 
 @inline
@@ -108,7 +108,7 @@ def _may_be_horizon(rise_m: float, slope: float, near: float, far: float, bulge:
 
 @inline
 def _horizons_km(
-    rings: Rings, wedge: Wedge, cell: Cell, rx_low_m: float, tx_slope: float, rx_slope: float
+    rings: RangeRings, wedge: Wedge, cell: Cell, rx_low_m: float, tx_slope: float, rx_slope: float
 ) -> tuple[float, float, float]:
     """The most dlt, and the least and most dlr. A lower antenna's horizon is no further."""
     most_tx, least_rx, most_rx = 0.0, cell.near_km, 0.0
@@ -123,7 +123,7 @@ def _horizons_km(
 
 
 @inline
-def _fitted_m(rings: Rings, wedge: Wedge, cell: Cell) -> tuple[float, ...]:
+def _fitted_m(rings: RangeRings, wedge: Wedge, cell: Cell) -> tuple[float, ...]:
     """The least and most hst, then hsr (163, 164). Each is a weighted mean of the heights."""
     tx = rx = tx_doubt = rx_doubt = 0.0
     per_km, base_m = 1.0 / cell.near_km, wedge.low_m[0]
@@ -147,7 +147,7 @@ def _fitted_m(rings: Rings, wedge: Wedge, cell: Cell) -> tuple[float, ...]:
 
 @inline
 def _roughness_m(
-    rings: Rings,
+    rings: RangeRings,
     wedge: Wedge,
     cell: Cell,
     fitted_m: tuple[float, ...],
@@ -174,7 +174,7 @@ def _roughness_m(
 
 
 @inline
-def _zones(rings: Rings, wedge: Wedge, cell: Cell) -> tuple[Zones, float]:
+def _zones(rings: RangeRings, wedge: Wedge, cell: Cell) -> tuple[Zones, float]:
     """The shortest runs of land and the least sea share; then the greatest sea share."""
     sea = land = run = longest = inland_run = longest_inland = 0.0
     for k in range(1, cell.ring):
@@ -199,7 +199,7 @@ def _angle_mrad(slope: float) -> float:
 
 @step
 def favourable(
-    rings: Rings,
+    rings: RangeRings,
     wedge: Wedge,
     ring: int,
     antennas_m: tuple[float, float],
@@ -207,7 +207,7 @@ def favourable(
     edition: int,
     terminal_db: float,
     latitude_deg: float,
-) -> Favourable:
+) -> LeastLossPath:
     """`antennas_m` are the transmitter's and the receiver's heights above the ground."""
     d, far_km = rings.first_km[ring] - rings.step_km / 2, rings.last_km[ring] + rings.step_km / 2
     tx_m, rx_m = wedge.high_m[ring] + antennas_m[0], wedge.high_m[0] + antennas_m[1]
@@ -224,7 +224,7 @@ def favourable(
     dlt = most_dlt + most_dlr - dlr if excess > 0.0 else d - dlr
     rx_angle = _angle_mrad(slopes[1])
     rx_angle = min(rx_angle, 0.1 * dlr) + max(rx_angle - 0.1 * most_dlr, 0.0)
-    shape = Shape(
+    shape = ProfileShape(
         excess,
         min(_angle_mrad(slopes[0]), 0.0),
         rx_angle,
@@ -239,8 +239,8 @@ def favourable(
     # Deygout's side edges and the spherical Earth's excess over Bullington only add loss. An
     # endless edge on the smooth path leaves no such excess.
     other = _NO_EDGE if edition == 14 else math.inf
-    edges = main, Edges(other, other), Edges(other, other)
+    edges = main, KnifeEdges(other, other), KnifeEdges(other, other)
     zones, most_sea_share = _zones(rings, wedge, cell)
-    path = Geometry(Ends(d, tx_m, rx_m), shape, edges, terminal_db, zones, latitude_deg)
+    path = Geometry(PathEnds(d, tx_m, rx_m), shape, edges, terminal_db, zones, latitude_deg)
     horizons_db = 20.0 * math.log10((shape.tx_horizon_km + dlr) / dlr)
-    return Favourable(path, excess > 0.0, most_sea_share, horizons_db)
+    return LeastLossPath(path, excess > 0.0, most_sea_share, horizons_db)

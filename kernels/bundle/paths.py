@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quietzone.kernels.bundle.profiles import Samples, Setting, sample_bundle
+from quietzone.kernels.bundle.profiles import BundleSamples, BundleSettings, sample_bundle
 from quietzone.kernels.bundle.pruning import (
     BLOCK,
-    Inner,
+    InnerSamples,
     add_rough,
     block_count,
     inner_point,
@@ -20,7 +20,7 @@ from quietzone.kernels.lanes import WIDTH, Real, cast, floor, like, maximum, whe
 from quietzone.kernels.memory import pick, row, set_row
 from quietzone.kernels.p452.climate import zones_of
 from quietzone.kernels.p452.deygout import deygout_edges
-from quietzone.kernels.p452.horizons import Ends, Point, edges_of, edges_with
+from quietzone.kernels.p452.horizons import PathEnds, ProfilePoint, edges_of, edges_with
 from quietzone.kernels.p452.profile import Moments, extend, fitted_line, join, shape_of, smooth_ends
 from quietzone.kernels.p452.terminal import Terminal, both_shelters, moves, shelter_of
 from quietzone.kernels.path_clutter import first_clutter, first_steps, is_bare
@@ -51,15 +51,17 @@ class Bundles(NamedTuple):
     middle: Midpoint
 
 
-class Room(NamedTuple):
-    samples: Samples
+class BundleBuffers(NamedTuple):
+    samples: BundleSamples
     inner_m: np.ndarray
     points: np.ndarray
 
 
-def empty_room(samples: int) -> Room:
+def empty_room(samples: int) -> BundleBuffers:
     rows = samples + BLOCK
-    return Room(Samples(*empty_lanes(2, rows)), empty_lanes(rows), empty_lanes(7 * rows))
+    return BundleBuffers(
+        BundleSamples(*empty_lanes(2, rows)), empty_lanes(rows), empty_lanes(7 * rows)
+    )
 
 
 @inline
@@ -95,7 +97,7 @@ def _cut(
 
 
 @step
-def _fill_inner(inner: Inner, heights: np.ndarray, tx_ground_m: Real) -> tuple[Real, Real]:
+def _fill_inner(inner: InnerSamples, heights: np.ndarray, tx_ground_m: Real) -> tuple[Real, Real]:
     """Copy the samples between the antennas, and return the line that fits the profile."""
     span, origin, lanes = inner.span, inner.origin, row(_LANE, 0)
     zero, end = cast(0.0, np.float64), inner.origin + inner.span.last
@@ -127,7 +129,7 @@ def _double(moments: Moments) -> Moments:
 
 
 @inline
-def _clothe(inner: Inner, samples: Samples, bare_end_km: float) -> Point:
+def _clothe(inner: InnerSamples, samples: BundleSamples, bare_end_km: float) -> ProfilePoint:
     """Stand the clutter on the samples. Returns the first clutter, which lies between two."""
     span, clutter_m, heights, lanes = inner.span, samples.clutter_m, samples.height_m, row(_LANE, 0)
     for i in range(block_count(inner) * BLOCK):
@@ -145,11 +147,11 @@ def _clothe(inner: Inner, samples: Samples, bare_end_km: float) -> Point:
 
 @inline
 def _put_relief(
-    setting: Setting,
-    inner: Inner,
+    setting: BundleSettings,
+    inner: InnerSamples,
     antennas_m: tuple[Real, Real],
     bulge: Real,
-    room: Room,
+    room: BundleBuffers,
     table: np.ndarray,
     batch: int,
 ) -> None:
@@ -157,7 +159,7 @@ def _put_relief(
     tx_row = inner.origin + span.last + 1.0
     ground_m = pick(heights, tx_row, lanes), pick(heights, inner.origin, lanes)
     distance_km = (span.last + span.gap) * span.step_km
-    ends = Ends(distance_km, ground_m[0] + antennas_m[0], ground_m[1] + antennas_m[1])
+    ends = PathEnds(distance_km, ground_m[0] + antennas_m[0], ground_m[1] + antennas_m[1])
     fitted_m = _fill_inner(inner, heights, ground_m[0])
 
     survey, count = survey_inner(inner, ends, bulge, setting.deygout, points)
@@ -184,7 +186,11 @@ def _put_relief(
 
 @kernel
 def trace_bundles(
-    setting: Setting, ground: Ground, bundles: Bundles, room: Room, tables: np.ndarray
+    setting: BundleSettings,
+    ground: Ground,
+    bundles: Bundles,
+    room: BundleBuffers,
+    tables: np.ndarray,
 ) -> None:
     """Fill a table for each of the transmitters' heights."""
     clutter, count = setting.clutter, len(bundles.distance_km)
@@ -205,7 +211,7 @@ def trace_bundles(
             tx = terminal_in(clutter, cover, row(bundles.tx_height_m, batch))
             span, origin, tx, rx = _cut(whole, tx, site, rx_steps)
             antennas_m = maximum(tx.height_m, tx.clutter_m), maximum(rx.height_m, rx.clutter_m)
-            inner, bulge = Inner(span, origin, room.inner_m), 500.0 / middle.radius_km
+            inner, bulge = InnerSamples(span, origin, room.inner_m), 500.0 / middle.radius_km
             _put_relief(setting, inner, antennas_m, bulge, room, tables, batch)
             put(tables, batch, ZONES, zones)
             put(tables, batch, SHELTER, both_shelters(shelter_of(tx), shelter_of(rx)))

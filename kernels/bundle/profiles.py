@@ -8,11 +8,11 @@ from quietzone.kernels.grids import Clutter, Ground
 from quietzone.kernels.jit import inline, step
 from quietzone.kernels.lanes import Real, cast, largest, like, minimum, smallest, where
 from quietzone.kernels.memory import row, set_row
-from quietzone.kernels.p452.climate import INLAND, Tally, cross, empty_tally
+from quietzone.kernels.p452.climate import INLAND, ZoneLengths, cross, empty_tally
 from quietzone.kernels.sampling import zone_of
 from quietzone.kernels.spans import Span
 from quietzone.kernels.stretch import (
-    Reading,
+    GridsToRead,
     Stretch,
     clutter_along,
     cover_along,
@@ -24,19 +24,19 @@ from quietzone.kernels.stretch import (
 )
 
 
-class Setting(NamedTuple):
+class BundleSettings(NamedTuple):
     """The constants of a call."""
 
     step_km: float
     stretch_steps: int
     rx_height_m: float
     clutter: Clutter
-    reading: Reading
+    reading: GridsToRead
     cluttered: bool  # along the path
     deygout: bool
 
 
-class Samples(NamedTuple):
+class BundleSamples(NamedTuple):
     """Row 0 is at the site. The rows beyond a path's last sample are at its transmitter."""
 
     height_m: np.ndarray
@@ -58,14 +58,14 @@ def _share_of(span: Span, sample: int) -> Real:
 
 @inline
 def _cross_stretch(
-    tally: Tally,
+    tally: ZoneLengths,
     ground: Ground,
     stretch: Stretch,
     span: Span,
     start: Real,
     rows: tuple[int, int],
     heights: np.ndarray,
-) -> Tally:
+) -> ZoneLengths:
     first, stop = rows
     steps = _steps_along(span, start, stop - 1)
     code = shore_throughout(ground, stretch, steps, stop - first)
@@ -81,8 +81,13 @@ def _cross_stretch(
 
 @step
 def sample_bundle(
-    setting: Setting, ground: Ground, tracks: np.ndarray, span: Span, steps: Real, samples: Samples
-) -> tuple[Tally, Real]:
+    setting: BundleSettings,
+    ground: Ground,
+    tracks: np.ndarray,
+    span: Span,
+    steps: Real,
+    samples: BundleSamples,
+) -> tuple[ZoneLengths, Real]:
     """`steps` is the tracks' length, in float64. Also returns the cover at the transmitters."""
     heights, rows = samples.height_m, int(largest(span.last)) + 2
     tally, cover, scale = empty_tally(span.gap), 0.0 * span.gap, 2.0 / steps

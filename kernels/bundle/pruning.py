@@ -15,8 +15,8 @@ from quietzone.kernels.maths import clip
 from quietzone.kernels.memory import row
 from quietzone.kernels.p452.horizons import (
     BETA_BULGE,
-    Ends,
-    Point,
+    PathEnds,
+    ProfilePoint,
     Skyline,
     Survey,
     get_point,
@@ -25,13 +25,13 @@ from quietzone.kernels.p452.horizons import (
     slopes_to,
     survey_points,
 )
-from quietzone.kernels.p452.profile import Shape
+from quietzone.kernels.p452.profile import ProfileShape
 from quietzone.kernels.spans import BURIED_M, Span, may_be_nearer, point_at, under_chord
 
 BLOCK = 16  # samples
 
 
-class Inner(NamedTuple):
+class InnerSamples(NamedTuple):
     """The samples between the antennas: those from row origin + 1 to row origin + span.last."""
 
     span: Span
@@ -40,24 +40,28 @@ class Inner(NamedTuple):
 
 
 @inline
-def block_count(inner: Inner) -> int:
+def block_count(inner: InnerSamples) -> int:
     return int(largest(inner.origin + inner.span.last)) // BLOCK + 1
 
 
 @inline
-def inner_point(inner: Inner, sample: Real, height_m: Real) -> Point:
+def inner_point(inner: InnerSamples, sample: Real, height_m: Real) -> ProfilePoint:
     return point_at(inner.span, clip(sample - inner.origin, 1.0, inner.span.last), height_m)
 
 
 @inline
-def _corners(inner: Inner, block: int, points: np.ndarray) -> tuple[Point, Point]:
+def _corners(
+    inner: InnerSamples, block: int, points: np.ndarray
+) -> tuple[ProfilePoint, ProfilePoint]:
     """The two ends of a block, nearer the receiver first, at the height of its top."""
     top_m, first = get_point(points, block).height_m, like(inner.origin, block * BLOCK)
     return inner_point(inner, first, top_m), inner_point(inner, first + (BLOCK - 1.0), top_m)
 
 
 @step
-def _add_block(inner: Inner, block: int, wanted: Mask, points: np.ndarray, count: int) -> int:
+def _add_block(
+    inner: InnerSamples, block: int, wanted: Mask, points: np.ndarray, count: int
+) -> int:
     for k in range(BLOCK):
         i = block * BLOCK + BLOCK - 1 - k
         height_m = where(wanted, row(inner.height_m, i), BURIED_M)
@@ -66,16 +70,21 @@ def _add_block(inner: Inner, block: int, wanted: Mask, points: np.ndarray, count
 
 
 @inline
-def _may_top(skyline: Skyline, slopes: tuple[Real, Real], least: Point, bulge: Real) -> Mask:
+def _may_top(skyline: Skyline, slopes: tuple[Real, Real], least: ProfilePoint, bulge: Real) -> Mask:
     tx, rx = slopes[0] - bulge * least.from_tx_km, slopes[1] - bulge * least.from_rx_km
     return (tx >= skyline.tx_slope) | (rx >= skyline.rx_slope)
 
 
 @inline
-def _may_matter(found: Survey, ends: Ends, near: Point, far: Point, bulge: Real) -> Mask:
+def _may_matter(
+    found: Survey, ends: PathEnds, near: ProfilePoint, far: ProfilePoint, bulge: Real
+) -> Mask:
     to_near, to_far = slopes_to(ends, near, 0.0), slopes_to(ends, far, 0.0)
     slopes = maximum(to_near[0], to_far[0]), maximum(to_near[1], to_far[1])
-    least, beta = Point(far.from_tx_km, near.from_rx_km, near.height_m), like(bulge, BETA_BULGE)
+    least, beta = (
+        ProfilePoint(far.from_tx_km, near.from_rx_km, near.height_m),
+        like(bulge, BETA_BULGE),
+    )
     ground = under_chord(ends, near.from_rx_km, far.from_rx_km, near.height_m)
     # Without curvature, only what stands above the chord counts (166).
     obstructs = (-ground[0] >= found.obstruction_m) | _may_top(found.flat, slopes, least, 0 * beta)
@@ -90,7 +99,7 @@ def _may_matter(found: Survey, ends: Ends, near: Point, far: Point, bulge: Real)
 
 @step
 def survey_inner(
-    inner: Inner, ends: Ends, bulge: Real, whole: bool, points: np.ndarray
+    inner: InnerSamples, ends: PathEnds, bulge: Real, whole: bool, points: np.ndarray
 ) -> tuple[Survey, int]:
     """Fill `points` with each block's top, then the samples that can matter, or all if `whole`.
 
@@ -115,10 +124,12 @@ def survey_inner(
 
 
 @step
-def add_rough(inner: Inner, ends: Ends, shape: Shape, points: np.ndarray, count: int) -> int:
+def add_rough(
+    inner: InnerSamples, ends: PathEnds, shape: ProfileShape, points: np.ndarray, count: int
+) -> int:
     """Add the blocks between the horizons that can be rougher than `shape`; return the count."""
     tx_m, rx_m = ends.tx_m - shape.tx_effective_m, ends.rx_m - shape.rx_effective_m
-    raised = Ends(ends.distance_km, tx_m + shape.roughness_m, rx_m + shape.roughness_m)
+    raised = PathEnds(ends.distance_km, tx_m + shape.roughness_m, rx_m + shape.roughness_m)
     for block in range(block_count(inner)):
         near, far = _corners(inner, block, points)
         between = (near.from_tx_km >= shape.tx_horizon_km) & (far.from_rx_km >= shape.rx_horizon_km)

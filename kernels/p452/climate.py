@@ -11,7 +11,7 @@ COASTAL, INLAND, SEA = 1.0, 2.0, 3.0
 NO_COAST_KM = 500.0
 
 
-class Tally(NamedTuple):
+class ZoneLengths(NamedTuple):
     """Lengths, in any one unit, kept up while walking from the receiver to the transmitter."""
 
     sea: Real
@@ -31,18 +31,18 @@ class Zones(NamedTuple):
 
 
 @inline
-def empty_tally(template: Real) -> Tally:
+def empty_tally(template: Real) -> ZoneLengths:
     zero = like(template, 0.0)
-    return Tally(zero, zero, zero, zero, zero, zero)
+    return ZoneLengths(zero, zero, zero, zero, zero, zero)
 
 
 @inline
-def cross(tally: Tally, zone: Real, length: Real) -> Tally:
+def cross(tally: ZoneLengths, zone: Real, length: Real) -> ZoneLengths:
     """Walk over one sample, which reaches half way to its neighbour on each side."""
     sea = where(zone == SEA, tally.sea + length, tally.sea)
     land_run = where(zone == SEA, 0.0, tally.land_run + length)
     inland_run = where(zone == INLAND, tally.inland_run + length, 0.0)
-    return Tally(
+    return ZoneLengths(
         sea,
         land_run,
         maximum(tally.longest_land, land_run),
@@ -53,7 +53,7 @@ def cross(tally: Tally, zone: Real, length: Real) -> Tally:
 
 
 @inline
-def zones_of(tally: Tally, unit_km: Real, distance_km: Real) -> Zones:
+def zones_of(tally: ZoneLengths, unit_km: Real, distance_km: Real) -> Zones:
     return Zones(
         minimum(tally.sea * unit_km / distance_km, 1.0),
         tally.longest_land * unit_km,

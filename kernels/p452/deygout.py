@@ -6,12 +6,20 @@ import numpy as np
 
 from quietzone.kernels.jit import inline, step
 from quietzone.kernels.lanes import Real, absolute, like, where
-from quietzone.kernels.p452.horizons import BETA_BULGE, Edges, Ends, Point, get_point
+from quietzone.kernels.p452.horizons import (
+    BETA_BULGE,
+    KnifeEdges,
+    PathEnds,
+    ProfilePoint,
+    get_point,
+)
 
 
 @inline
-def edge_over(start: Point, point: Point, end: Point, bulge: Real, path_km: Real) -> Real:
-    """A point's edge over the chord between two others, scaled as `Edges` is for the whole path."""
+def edge_over(
+    start: ProfilePoint, point: ProfilePoint, end: ProfilePoint, bulge: Real, path_km: Real
+) -> Real:
+    """A point's knife edge over the chord between two others, scaled to the whole path."""
     x, y = point.from_tx_km - start.from_tx_km, point.from_rx_km - end.from_rx_km
     slope = (end.height_m - start.height_m) / (x + y)
     height = point.height_m + bulge * x * y - start.height_m - slope * x
@@ -22,8 +30,13 @@ def edge_over(start: Point, point: Point, end: Point, bulge: Real, path_km: Real
 
 @step
 def _highest(
-    start: Point, end: Point, points: np.ndarray, count: int, bulge: Real, path_km: Real
-) -> tuple[Point, Edges]:
+    start: ProfilePoint,
+    end: ProfilePoint,
+    points: np.ndarray,
+    count: int,
+    bulge: Real,
+    path_km: Real,
+) -> tuple[ProfilePoint, KnifeEdges]:
     """The point of largest ν between two others for ae, and its edges for ae and aβ."""
     best, top = start, like(path_km, -math.inf)
     for i in range(count):
@@ -31,21 +44,21 @@ def _highest(
         edge = edge_over(start, point, end, bulge, path_km)
         higher = edge > top
         top = where(higher, edge, top)
-        best = Point(
+        best = ProfilePoint(
             where(higher, point.from_tx_km, best.from_tx_km),
             where(higher, point.from_rx_km, best.from_rx_km),
             where(higher, point.height_m, best.height_m),
         )
-    return best, Edges(top, edge_over(start, best, end, BETA_BULGE, path_km))
+    return best, KnifeEdges(top, edge_over(start, best, end, BETA_BULGE, path_km))
 
 
 @step
 def deygout_edges(
-    ends: Ends, points: np.ndarray, count: int, bulge: Real
-) -> tuple[Edges, Edges, Edges]:
+    ends: PathEnds, points: np.ndarray, count: int, bulge: Real
+) -> tuple[KnifeEdges, KnifeEdges, KnifeEdges]:
     """The main edge, then those on its transmitter's and receiver's sides. Needs every sample."""
     d = ends.distance_km
-    tx, rx = Point(0.0 * d, d, ends.tx_m), Point(d, 0.0 * d, ends.rx_m)
+    tx, rx = ProfilePoint(0.0 * d, d, ends.tx_m), ProfilePoint(d, 0.0 * d, ends.rx_m)
     peak, main = _highest(tx, rx, points, count, bulge, d)
     before = _highest(tx, peak, points, count, bulge, d)[1]
     return main, before, _highest(peak, rx, points, count, bulge, d)[1]

@@ -3,7 +3,7 @@
 from quietzone.kernels.jit import inline, step
 from quietzone.kernels.lanes import Real, absolute, bits, maximum, sqrt, where
 from quietzone.kernels.maths import asin, exp, log10, power, sin
-from quietzone.kernels.p452.horizons import Ends
+from quietzone.kernels.p452.horizons import PathEnds
 from quietzone.kernels.p452.profile import Geometry, smooth_ends
 from quietzone.kernels.p452.radio import Radio
 
@@ -33,7 +33,9 @@ def _height_gain_db(b: Real, least_db: Real) -> Real:
 
 
 @step
-def _first_term_over(admittance: float, ends: Ends, radius_factor: Real, f_factor: float) -> Real:
+def _first_term_over(
+    admittance: float, ends: PathEnds, radius_factor: Real, f_factor: float
+) -> Real:
     """Ldft (30-37) over one kind of surface. The factors are a^(−1/3) and f^(1/3)."""
     k = admittance * radius_factor
     k2 = k * k
@@ -50,7 +52,7 @@ def _first_term_over(admittance: float, ends: Ends, radius_factor: Real, f_facto
 
 
 @inline
-def _first_term_db(radio: Radio, ends: Ends, radius_km: Real, sea_share: Real) -> Real:
+def _first_term_db(radio: Radio, ends: PathEnds, radius_km: Real, sea_share: Real) -> Real:
     """Ldft (29)."""
     radius_factor, f_factor = power(radius_km, -1 / 3), radio.cube_root_frequency
     loss = _first_term_over(radio.land_admittance, ends, radius_factor, f_factor)
@@ -61,7 +63,7 @@ def _first_term_db(radio: Radio, ends: Ends, radius_km: Real, sea_share: Real) -
 
 
 @step
-def reflection_km(ends: Ends, bulge: Real) -> Real:
+def reflection_km(ends: PathEnds, bulge: Real) -> Real:
     """dse1 (25): where a smooth Earth reflects the ray. It is also where ν is largest."""
     d, h1, h2 = ends
     c, m = (h1 - h2) / (h1 + h2), 0.5 * bulge * d * d / (h1 + h2)
@@ -71,7 +73,7 @@ def reflection_km(ends: Ends, bulge: Real) -> Real:
 
 
 @step
-def _spherical_db(radio: Radio, ends: Ends, radius_km: Real, sea_share: Real) -> Real:
+def _spherical_db(radio: Radio, ends: PathEnds, radius_km: Real, sea_share: Real) -> Real:
     """Ldsph (23-28), for antennas measured from the smooth surface."""
     d, h1, h2 = ends
     roots = sqrt(h1) + sqrt(h2)

@@ -18,13 +18,13 @@ from quietzone.kernels.p452.radio import BETA_RADIUS_KM
 BETA_BULGE = 500 / BETA_RADIUS_KM
 
 
-class Ends(NamedTuple):
+class PathEnds(NamedTuple):
     distance_km: Real
     tx_m: Real  # hts, above sea level
     rx_m: Real  # hrs
 
 
-class Point(NamedTuple):
+class ProfilePoint(NamedTuple):
     from_tx_km: Real
     from_rx_km: Real
     height_m: Real
@@ -39,7 +39,7 @@ class Skyline(NamedTuple):
     rx_range_km: Real
 
 
-class Miss(NamedTuple):
+class NearestMiss(NamedTuple):
     """The point of largest ν on a line-of-sight path."""
 
     edge: Real
@@ -52,11 +52,11 @@ class Survey(NamedTuple):
     beta: Skyline  # radius aβ
     flat: Skyline  # no curvature
     obstruction_m: Real  # hobs (165a)
-    median_miss: Miss
-    beta_miss: Miss
+    median_miss: NearestMiss
+    beta_miss: NearestMiss
 
 
-class Edges(NamedTuple):
+class KnifeEdges(NamedTuple):
     """Bullington's knife edge for ae and aβ, whatever the frequency.
 
     An edge is the product of the slopes by which it rises above the chord as seen from each
@@ -68,13 +68,15 @@ class Edges(NamedTuple):
 
 
 @inline
-def get_point(points: np.ndarray, index: int) -> Point:
+def get_point(points: np.ndarray, index: int) -> ProfilePoint:
     """Points are stored as three successive rows: numbers, or lanes."""
-    return Point(row(points, 3 * index), row(points, 3 * index + 1), row(points, 3 * index + 2))
+    return ProfilePoint(
+        row(points, 3 * index), row(points, 3 * index + 1), row(points, 3 * index + 2)
+    )
 
 
 @inline
-def set_point(points: np.ndarray, index: int, point: Point) -> None:
+def set_point(points: np.ndarray, index: int, point: ProfilePoint) -> None:
     set_row(points, 3 * index, point.from_tx_km)
     set_row(points, 3 * index + 1, point.from_rx_km)
     set_row(points, 3 * index + 2, point.height_m)
@@ -86,7 +88,7 @@ def set_height(points: np.ndarray, index: int, height_m: Real) -> None:
 
 
 @inline
-def slopes_to(ends: Ends, point: Point, bulge: Real) -> tuple[Real, Real]:
+def slopes_to(ends: PathEnds, point: ProfilePoint, bulge: Real) -> tuple[Real, Real]:
     """The slope of the line to a point from each antenna, above its horizontal (152, 157)."""
     x, y, height = point
     inverse = 1.0 / (x * y)
@@ -97,21 +99,21 @@ def slopes_to(ends: Ends, point: Point, bulge: Real) -> tuple[Real, Real]:
 
 
 @inline
-def chord_slopes(ends: Ends, bulge: Real) -> tuple[Real, Real]:
+def chord_slopes(ends: PathEnds, bulge: Real) -> tuple[Real, Real]:
     """The slope at which each antenna sees the other (153, 156)."""
     rise, dip = (ends.rx_m - ends.tx_m) / ends.distance_km, bulge * ends.distance_km
     return rise - dip, -rise - dip
 
 
 @inline
-def excess_slopes(ends: Ends, skyline: Skyline, bulge: Real) -> tuple[Real, Real]:
+def excess_slopes(ends: PathEnds, skyline: Skyline, bulge: Real) -> tuple[Real, Real]:
     """Stim − Str and Srim + Str (14, 15, 18): positive on a trans-horizon path."""
     tx, rx = chord_slopes(ends, bulge)
     return skyline.tx_slope - tx, skyline.rx_slope - rx
 
 
 @inline
-def _see(skyline: Skyline, ends: Ends, point: Point, bulge: Real) -> Skyline:
+def _see(skyline: Skyline, ends: PathEnds, point: ProfilePoint, bulge: Real) -> Skyline:
     """Points come in order from the transmitter, so a tie goes to the nearest of each end."""
     tx, rx = slopes_to(ends, point, bulge)
     return Skyline(
@@ -123,12 +125,12 @@ def _see(skyline: Skyline, ends: Ends, point: Point, bulge: Real) -> Skyline:
 
 
 @inline
-def approach(miss: Miss, ends: Ends, point: Point, bulge: Real) -> Miss:
+def approach(miss: NearestMiss, ends: PathEnds, point: ProfilePoint, bulge: Real) -> NearestMiss:
     tx, rx = slopes_to(ends, point, bulge)
     chord_tx, chord_rx = chord_slopes(ends, bulge)
     edge = (chord_tx - tx) * (rx - chord_rx)
     nearer = edge >= miss.edge
-    return Miss(
+    return NearestMiss(
         maximum(edge, miss.edge),
         where(nearer, point.from_tx_km, miss.from_tx_km),
         where(nearer, point.from_rx_km, miss.from_rx_km),
@@ -137,8 +139,14 @@ def approach(miss: Miss, ends: Ends, point: Point, bulge: Real) -> Miss:
 
 @inline
 def nearest_misses(
-    median: Miss, beta: Miss, ends: Ends, points: np.ndarray, first: int, stop: int, bulge: Real
-) -> tuple[Miss, Miss]:
+    median: NearestMiss,
+    beta: NearestMiss,
+    ends: PathEnds,
+    points: np.ndarray,
+    first: int,
+    stop: int,
+    bulge: Real,
+) -> tuple[NearestMiss, NearestMiss]:
     """Bring the misses for ae and aβ up to date with further points (155a)."""
     for i in range(first, stop):
         point = get_point(points, i)
@@ -148,12 +156,12 @@ def nearest_misses(
 
 
 @inline
-def in_sight(ends: Ends, skyline: Skyline, bulge: Real) -> Real:
+def in_sight(ends: PathEnds, skyline: Skyline, bulge: Real) -> Real:
     return excess_slopes(ends, skyline, bulge)[0] <= 0.0
 
 
 @step
-def survey_points(ends: Ends, points: np.ndarray, count: int, bulge: Real) -> Survey:
+def survey_points(ends: PathEnds, points: np.ndarray, count: int, bulge: Real) -> Survey:
     lowest = like(ends.distance_km, -math.inf)
     median = beta = flat = Skyline(lowest, lowest, lowest, lowest)
     highest, rise = lowest, chord_slopes(ends, 0.0)[0]
@@ -164,7 +172,7 @@ def survey_points(ends: Ends, points: np.ndarray, count: int, bulge: Real) -> Su
         flat = _see(flat, ends, point, 0.0)
         highest = maximum(point.height_m - rise * point.from_tx_km, highest)
 
-    misses = Miss(lowest, lowest, lowest), Miss(lowest, lowest, lowest)
+    misses = NearestMiss(lowest, lowest, lowest), NearestMiss(lowest, lowest, lowest)
     if bits(in_sight(ends, median, bulge) | in_sight(ends, beta, BETA_BULGE)):
         misses = nearest_misses(misses[0], misses[1], ends, points, 0, count, bulge)
     # Only the median ranges are used; dropping the others spares the loop their upkeep.
@@ -174,25 +182,25 @@ def survey_points(ends: Ends, points: np.ndarray, count: int, bulge: Real) -> Su
 
 
 @inline
-def edge_of(ends: Ends, skyline: Skyline, miss: Miss, bulge: Real) -> Real:
+def edge_of(ends: PathEnds, skyline: Skyline, miss: NearestMiss, bulge: Real) -> Real:
     tx, rx = excess_slopes(ends, skyline, bulge)
     return where(tx > 0.0, tx * rx, miss.edge)
 
 
 @inline
-def edges_of(ends: Ends, survey: Survey, bulge: Real) -> Edges:
-    return Edges(
+def edges_of(ends: PathEnds, survey: Survey, bulge: Real) -> KnifeEdges:
+    return KnifeEdges(
         edge_of(ends, survey.median, survey.median_miss, bulge),
         edge_of(ends, survey.beta, survey.beta_miss, BETA_BULGE),
     )
 
 
 @step
-def edges_with(ends: Ends, survey: Survey, point: Point, bulge: Real) -> Edges:
+def edges_with(ends: PathEnds, survey: Survey, point: ProfilePoint, bulge: Real) -> KnifeEdges:
     """The edges of a surveyed profile to which one more point is added."""
     median, beta = approach(survey.median_miss, ends, point, bulge), survey.beta_miss
     beta = approach(beta, ends, point, BETA_BULGE)
-    return Edges(
+    return KnifeEdges(
         edge_of(ends, _see(survey.median, ends, point, bulge), median, bulge),
         edge_of(ends, _see(survey.beta, ends, point, BETA_BULGE), beta, BETA_BULGE),
     )

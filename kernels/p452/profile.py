@@ -10,8 +10,8 @@ from quietzone.kernels.lanes import Real, like, maximum, minimum, where
 from quietzone.kernels.maths import atan
 from quietzone.kernels.p452.climate import Zones
 from quietzone.kernels.p452.horizons import (
-    Edges,
-    Ends,
+    KnifeEdges,
+    PathEnds,
     Survey,
     chord_slopes,
     excess_slopes,
@@ -26,7 +26,7 @@ class Moments(NamedTuple):
     second: Real
 
 
-class Shape(NamedTuple):
+class ProfileShape(NamedTuple):
     excess_slope: Real  # Stim − Str on bare terrain; positive on a trans-horizon path
     tx_angle_mrad: Real  # θt
     rx_angle_mrad: Real  # θr
@@ -42,10 +42,10 @@ class Shape(NamedTuple):
 class Geometry(NamedTuple):
     """All that the loss formulas ask of a path. It does not depend on the time percentage."""
 
-    ends: Ends
-    shape: Shape
+    ends: PathEnds
+    shape: ProfileShape
     # Bullington's on terrain and clutter, and on the smooth surface; or Deygout's three.
-    edges: tuple[Edges, Edges, Edges]
+    edges: tuple[KnifeEdges, KnifeEdges, KnifeEdges]
     terminal_db: Real  # Aht + Ahr
     zones: Zones
     latitude_deg: Real  # of the path's midpoint
@@ -87,14 +87,14 @@ def fitted_line(moments: Moments, length: Real) -> tuple[Real, Real]:
 
 @step
 def shape_of(
-    ends: Ends,
+    ends: PathEnds,
     ground_m: tuple[Real, Real],
     fitted_m: tuple[Real, Real],
     survey: Survey,
     points: np.ndarray,
     count: int,
     bulge: Real,
-) -> Shape:
+) -> ProfileShape:
     """`ground_m` and `fitted_m` are at (transmitter, receiver); `survey` is of `points`."""
     skyline, miss = survey.median, survey.median_miss
     excess = excess_slopes(ends, skyline, bulge)[0]
@@ -118,13 +118,15 @@ def shape_of(
         x, y, height = get_point(points, i)
         highest = maximum(where((x >= dlt) & (y >= dlr), height - tilt * x, -math.inf), highest)
     hte, hre, hm = ends.tx_m - hst, ends.rx_m - hsr, highest - hst  # (170, 171)
-    return Shape(excess, tx_angle, rx_angle, dlt, dlr, hstd, hsrd, hte, hre, hm)
+    return ProfileShape(excess, tx_angle, rx_angle, dlt, dlr, hstd, hsrd, hte, hre, hm)
 
 
 @inline
-def smooth_ends(ends: Ends, shape: Shape) -> Ends:
+def smooth_ends(ends: PathEnds, shape: ProfileShape) -> PathEnds:
     """The antennas above the smooth surface (38)."""
-    return Ends(ends.distance_km, ends.tx_m - shape.tx_surface_m, ends.rx_m - shape.rx_surface_m)
+    return PathEnds(
+        ends.distance_km, ends.tx_m - shape.tx_surface_m, ends.rx_m - shape.rx_surface_m
+    )
 
 
 @inline

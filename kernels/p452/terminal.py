@@ -17,7 +17,7 @@ class Terminal(NamedTuple):
     clutter_km: Real  # dk
 
 
-class Shelter(NamedTuple):
+class TerminalShielding(NamedTuple):
     """All of the loss that does not depend on frequency."""
 
     depth: Real
@@ -31,19 +31,21 @@ def moves(terminal: Terminal) -> Mask:
 
 
 @inline
-def shelter_of(terminal: Terminal) -> Shelter:
+def shelter_of(terminal: Terminal) -> TerminalShielding:
     depth = 2.0 * falling_step(6.0 * (terminal.height_m / terminal.clutter_m - 0.625))
     moved = moves(terminal)
-    return Shelter(where(moved, exp(-terminal.clutter_km) * depth, 0.0), where(moved, 1.0, 0.0))
+    return TerminalShielding(
+        where(moved, exp(-terminal.clutter_km) * depth, 0.0), where(moved, 1.0, 0.0)
+    )
 
 
 @inline
-def both_shelters(tx: Shelter, rx: Shelter) -> Shelter:
-    return Shelter(tx.depth + rx.depth, tx.ends + rx.ends)
+def both_shelters(tx: TerminalShielding, rx: TerminalShielding) -> TerminalShielding:
+    return TerminalShielding(tx.depth + rx.depth, tx.ends + rx.ends)
 
 
 @inline
-def shelter_db(frequency_ghz: float, shelter: Shelter) -> Real:
+def shelter_db(frequency_ghz: float, shelter: TerminalShielding) -> Real:
     """Ah (edition 17's equation 57), or the sum of two."""
     ffc = 0.25 + 0.75 * falling_step(7.5 * (0.5 - frequency_ghz))
     return 10.25 * ffc * shelter.depth - 0.33 * shelter.ends

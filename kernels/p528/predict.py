@@ -24,7 +24,7 @@ _RAYLEIGH_RAD = math.radians(1.5)  # the scatter angle from which no steady sign
 _CROSSOVER_KM = np.arange(3.0, 103.0)[:, None]  # beyond the horizon: where it is looked for
 
 
-class Joins(NamedTuple):
+class MechanismLimits(NamedTuple):
     """Where one mechanism gives way to the next. They do not depend on the path's length."""
 
     fading_km: np.ndarray  # d0: from here the loss runs straight to its value at the horizon
@@ -34,20 +34,20 @@ class Joins(NamedTuple):
     crossover_km: np.ndarray  # beyond the horizon: from here scatter counts
     scatter_alone: np.ndarray  # whether diffraction ends there
 
-    def of(self, paths: np.ndarray) -> "Joins":
-        return Joins(*(each[paths] for each in self))
+    def of(self, paths: np.ndarray) -> "MechanismLimits":
+        return MechanismLimits(*(each[paths] for each in self))
 
 
-class Links(NamedTuple):
+class HeightPairs(NamedTuple):
     """Pairs of heights, with all that their paths share."""
 
     wave: Wave
     terminals: Terminals
-    joins: Joins
+    joins: MechanismLimits
     horizon_k_db: np.ndarray
 
 
-class Paths(NamedTuple):
+class P528Paths(NamedTuple):
     """The parts of a loss that do not depend on the time percentage."""
 
     free_space_db: np.ndarray
@@ -65,7 +65,7 @@ class Paths(NamedTuple):
         return self.free_space_db + self.gas_db + self.excess_db - np.array(gains_db)
 
 
-def _joins(wave: Wave, terminals: Terminals) -> Joins:
+def _joins(wave: Wave, terminals: Terminals) -> MechanismLimits:
     sight_km, own_km = terminals.sight_km, terminals.horizon_km[0]
     horizon_db, slope = diffraction_line(wave, terminals)
     clear_km = sight_km - horizon_db / slope  # where the diffraction line gives no loss
@@ -82,10 +82,12 @@ def _joins(wave: Wave, terminals: Terminals) -> Joins:
     before_km, before_db = _CROSSOVER_KM[before, 0], scatter_db[before, np.arange(len(before))]
     alone = found & (before_db < horizon_db + slope * before_km)
     slope = np.where(alone, (before_db - horizon_db) / before_km, slope)
-    return Joins(fading_km, fading_db, horizon_db, slope, before_km + 1, alone)
+    return MechanismLimits(fading_km, fading_db, horizon_db, slope, before_km + 1, alone)
 
 
-def _in_sight(wave: Wave, terminals: Terminals, joins: Joins, distance_km: np.ndarray) -> Paths:
+def _in_sight(
+    wave: Wave, terminals: Terminals, joins: MechanismLimits, distance_km: np.ndarray
+) -> P528Paths:
     rays = two_rays.at_distance(terminals, np.maximum(distance_km, SHORTEST_KM))
     # Straight overhead, the Recommendation's reflected ray has no length, and so no spreading.
     rays = rays._replace(reflected_km=np.where(distance_km > 0, rays.reflected_km, rays.direct_km))
@@ -99,19 +101,23 @@ def _in_sight(wave: Wave, terminals: Terminals, joins: Joins, distance_km: np.nd
     k_db = variability.k_in_sight_db(
         wave, ray.length_km, strength, rays.excess_km, slow.held_back_db
     )
-    return Paths(wave.free_space_db(rays.direct_km), ray.gas_db, excess_db, k_db, slow)
+    return P528Paths(wave.free_space_db(rays.direct_km), ray.gas_db, excess_db, k_db, slow)
 
 
 def _beyond(
-    wave: Wave, terminals: Terminals, joins: Joins, distance_km: np.ndarray, k_db: np.ndarray
-) -> Paths:
+    wave: Wave,
+    terminals: Terminals,
+    joins: MechanismLimits,
+    distance_km: np.ndarray,
+    k_db: np.ndarray,
+) -> P528Paths:
     beyond_km = distance_km - terminals.sight_km
     high = scatter(wave, terminals, np.maximum(beyond_km, SHORTEST_KM))
     line_db = joins.horizon_db + joins.slope_db_km * beyond_km
     far_db = np.where(joins.scatter_alone, high.loss_db, np.minimum(high.loss_db, line_db))
     excess_db = np.where(beyond_km < joins.crossover_km, line_db, far_db)
     ray = trace(wave.ghz, 0.0, high.height_km, 0.0)
-    return Paths(
+    return P528Paths(
         wave.free_space_db(terminals.ray_km.sum(axis=0) + 2 * ray.length_km),
         terminals.gas_db.sum(axis=0) + 2 * ray.gas_db,
         excess_db,
@@ -120,7 +126,9 @@ def _beyond(
     )
 
 
-def make_links(frequency_ghz: float, one_m: ArrayLike, other_m: ArrayLike, vertical: bool) -> Links:
+def make_links(
+    frequency_ghz: float, one_m: ArrayLike, other_m: ArrayLike, vertical: bool
+) -> HeightPairs:
     """A link for each pair of heights above the smooth Earth, which come in either order.
 
     An antenna below `LOWEST_M` is raised to it, which errs toward less loss.
@@ -129,10 +137,10 @@ def make_links(frequency_ghz: float, one_m: ArrayLike, other_m: ArrayLike, verti
     heights_m = np.reshape(np.broadcast_arrays(one_m, other_m), (2, -1))
     terminals = make_terminals(wave, np.sort(heights_m.clip(LOWEST_M), axis=0) / 1000)
     joins, last_km = _joins(wave, terminals), np.maximum(terminals.sight_km - 1, SHORTEST_KM)
-    return Links(wave, terminals, joins, _in_sight(wave, terminals, joins, last_km).k_db)
+    return HeightPairs(wave, terminals, joins, _in_sight(wave, terminals, joins, last_km).k_db)
 
 
-def predict(links: Links, distance_km: np.ndarray, link: np.ndarray | int = 0) -> Paths:
+def predict(links: HeightPairs, distance_km: np.ndarray, link: np.ndarray | int = 0) -> P528Paths:
     """Paths of these lengths along the ground. `link` is each one's place in `links`."""
     link = np.broadcast_to(link, distance_km.shape)
     seen = distance_km < links.terminals.sight_km[link] - SHORTEST_KM
@@ -142,4 +150,4 @@ def predict(links: Links, distance_km: np.ndarray, link: np.ndarray | int = 0) -
         given = links.wave, links.terminals.of(own), links.joins.of(own), distance_km[chosen]
         part = _in_sight(*given) if chosen is seen else _beyond(*given, links.horizon_k_db[own])
         rows[:, chosen] = *part[:4], *part.long_term
-    return Paths(rows[0], rows[1], rows[2], rows[3], variability.LongTerm(*rows[4:]))
+    return P528Paths(rows[0], rows[1], rows[2], rows[3], variability.LongTerm(*rows[4:]))

@@ -25,8 +25,8 @@ from quietzone.kernels.maths import clip
 from quietzone.kernels.memory import index, stack_rows
 from quietzone.kernels.p452.horizons import (
     BETA_BULGE,
-    Ends,
-    Point,
+    PathEnds,
+    ProfilePoint,
     Survey,
     chord_slopes,
     in_sight,
@@ -43,16 +43,22 @@ from quietzone.kernels.spans import (
     tangents,
     under_chord,
 )
-from quietzone.kernels.sweep.hull import BLOCK, LAG, Relief
-from quietzone.kernels.sweep.rays import Fan
+from quietzone.kernels.sweep.hull import BLOCK, LAG, StripRelief
+from quietzone.kernels.sweep.rays import RayFan
 from quietzone.kernels.sweep.setting import Sweep
-from quietzone.kernels.sweep.strips import POSTS, Aside, clutter_across, find_posts, height_across
+from quietzone.kernels.sweep.strips import (
+    POSTS,
+    StripOffsets,
+    clutter_across,
+    find_posts,
+    height_across,
+)
 from quietzone.kernels.table import empty_lanes
 
 FIRST, LAST, UNTIL = range(POSTS, POSTS + 3)  # so a candidate fills one line of the CPU's cache
 
 
-class Lists(NamedTuple):
+class StripLists(NamedTuple):
     """Of the strip at hand."""
 
     candidates: np.ndarray  # a row for each hopeful sample or level run; row 0 is the site
@@ -60,32 +66,32 @@ class Lists(NamedTuple):
     chosen: np.ndarray  # those that this batch needs
 
 
-class Choice(NamedTuple):
+class CandidateSamples(NamedTuple):
     blocks: int  # that have been listed
-    candidates: int  # how many each of the `Lists` holds
+    candidates: int  # how many each of the `StripLists` holds
     hopeful: int
     chosen: int
 
 
-class Paths(NamedTuple):
+class BatchPaths(NamedTuple):
     """Those of a batch."""
 
     ray: int
-    aside: Aside
+    aside: StripOffsets
     handover: Real  # the last sample that each takes from the strip
     bulge: Real  # 500/ae
 
 
-def empty_lists(samples: int) -> Lists:
-    return Lists(empty_lanes(samples + BLOCK), *np.empty((2, samples + BLOCK), np.uint32))
+def empty_lists(samples: int) -> StripLists:
+    return StripLists(empty_lanes(samples + BLOCK), *np.empty((2, samples + BLOCK), np.uint32))
 
 
 @inline
 def _list_block(
     sweep: Sweep,
     ground: Ground,
-    fan: Fan,
-    relief: Relief,
+    fan: RayFan,
+    relief: StripRelief,
     ray: int,
     block: int,
     rows: np.ndarray,
@@ -118,12 +124,12 @@ def _list_block(
 def choose(
     sweep: Sweep,
     ground: Ground,
-    fan: Fan,
+    fan: RayFan,
     clothed: bool,
-    paths: Paths,
-    lists: Lists,
-    before: Choice,
-) -> Choice:
+    paths: BatchPaths,
+    lists: StripLists,
+    before: CandidateSamples,
+) -> CandidateSamples:
     """Bring the lists from one batch of a strip to the next."""
     (rows, hopeful, chosen), handover = lists, paths.handover
     relief, farthest = fan.clothed if clothed else fan.bare, lane(handover, WIDTH - 1)
@@ -139,19 +145,19 @@ def choose(
         hopeful[index(kept)] = chosen[index(count)] = at
         count += bits((handover >= rows[at, FIRST]) & (handover < rows[at, UNTIL])) != 0
         kept += rows[at, UNTIL] > farthest
-    return Choice(blocks, listed, kept, count)
+    return CandidateSamples(blocks, listed, kept, count)
 
 
 @inline
 def _point(
     sweep: Sweep,
     ground: Ground,
-    fan: Fan,
-    paths: Paths,
+    fan: RayFan,
+    paths: BatchPaths,
     span: Span,
     candidate: np.ndarray,
     clothed: bool,
-) -> Point:
+) -> ProfilePoint:
     """A sample, for those paths that take it from the strip."""
     (ray, aside, handover, _), sample = paths, candidate[FIRST]
     height_m = height_across(candidate, aside)
@@ -164,7 +170,7 @@ def _point(
 @step
 def _add_tangents(
     span: Span,
-    ends: Ends,
+    ends: PathEnds,
     median_bulge: Real,
     run: tuple[Real, Real, Real],
     points: np.ndarray,
@@ -180,7 +186,7 @@ def _add_tangents(
 
 
 @inline
-def _first_needed(sweep: Sweep, relief: Relief, paths: Paths, ends: Ends) -> float:
+def _first_needed(sweep: Sweep, relief: StripRelief, paths: BatchPaths, ends: PathEnds) -> float:
     """Once the site's horizon hides every pixel, what lies before it can only be a nearest miss
     for aβ, which has its own search."""
     block = (int(lane(paths.handover, 0)) + LAG + 1) // BLOCK - 1
@@ -194,8 +200,8 @@ def _first_needed(sweep: Sweep, relief: Relief, paths: Paths, ends: Ends) -> flo
 def add_samples(
     sweep: Sweep,
     ground: Ground,
-    fan: Fan,
-    paths: Paths,
+    fan: RayFan,
+    paths: BatchPaths,
     span: Span,
     samples: tuple[int, int],
     clothed: bool,
@@ -216,11 +222,11 @@ def add_samples(
 def survey_batch(
     sweep: Sweep,
     ground: Ground,
-    fan: Fan,
-    paths: Paths,
+    fan: RayFan,
+    paths: BatchPaths,
     span: Span,
-    ends: Ends,
-    chosen: tuple[Lists, int],
+    ends: PathEnds,
+    chosen: tuple[StripLists, int],
     clothed: bool,
     points: np.ndarray,
 ) -> tuple[Survey, int]:

@@ -26,7 +26,7 @@ SLACK_M = 0.01  # for rounding
 _MOST_LOOKS = 12  # at open samples, for each new one: over the sea they all stay open
 
 
-class Relief(NamedTuple):
+class StripRelief(NamedTuple):
     """The ground along WIDTH neighbouring strips. Sample 0 is the site."""
 
     top_m: np.ndarray  # (sample modulo RECENT, strip)
@@ -50,8 +50,8 @@ class Summit(NamedTuple):
     height_m: Real
 
 
-class Growth(NamedTuple):
-    """How far the work on a `Relief` has come."""
+class HullProgress(NamedTuple):
+    """How far the work on a `StripRelief` has come."""
 
     size: int  # of `open`
     waiting: int  # samples since the last look back
@@ -60,10 +60,10 @@ class Growth(NamedTuple):
     horizon_from: Real
 
 
-def empty_relief(samples: int) -> Relief:
+def empty_relief(samples: int) -> StripRelief:
     blocks = samples // BLOCK + 1
     top_m, bottom_m = empty_lanes(2, RECENT)
-    return Relief(
+    return StripRelief(
         top_m,
         bottom_m,
         np.empty(blocks * BLOCK, np.int32),
@@ -75,23 +75,23 @@ def empty_relief(samples: int) -> Relief:
 
 
 @inline
-def put_sample(relief: Relief, sample: int, top_m: Real, bottom_m: Real) -> None:
+def put_sample(relief: StripRelief, sample: int, top_m: Real, bottom_m: Real) -> None:
     set_row(relief.top_m, sample & (RECENT - 1), top_m)
     set_row(relief.bottom_m, sample & (RECENT - 1), bottom_m)
 
 
 @inline
-def _bottom_m(relief: Relief, sample: int) -> Real:
+def _bottom_m(relief: StripRelief, sample: int) -> Real:
     return row(relief.bottom_m, sample & (RECENT - 1))
 
 
 @inline
-def start_growth(relief: Relief) -> Growth:
+def start_growth(relief: StripRelief) -> HullProgress:
     """Call once the first stretch is in place."""
     zero = cast(0.0, np.float32)
     for sample in range(-LAG, 1):
         put_sample(relief, sample, zero + BURIED_M, zero + BURIED_M)
-    return Growth(0, 0, Summit(zero + 1.0, zero + BURIED_M), zero - math.inf, zero)
+    return HullProgress(0, 0, Summit(zero + 1.0, zero + BURIED_M), zero - math.inf, zero)
 
 
 @inline
@@ -102,7 +102,7 @@ def _higher(one: Summit, other: Summit) -> Summit:
 
 
 @inline
-def _admit(relief: Relief, block: int, size: int, bulge_m: float) -> tuple[int, Summit]:
+def _admit(relief: StripRelief, block: int, size: int, bulge_m: float) -> tuple[int, Summit]:
     """Open those samples of a block that are not under a chord between their near neighbours.
 
     Of a level block only the two ends are opened, raised so that they stand for all of it.
@@ -136,7 +136,7 @@ def _admit(relief: Relief, block: int, size: int, bulge_m: float) -> tuple[int, 
 
 @inline
 def _look_back(
-    relief: Relief, size: int, summit: Summit, site_m: Real, bulge_m: float
+    relief: StripRelief, size: int, summit: Summit, site_m: Real, bulge_m: float
 ) -> tuple[int, Real]:
     """Rule out the open samples that, seen from a summit, have higher ground behind them.
 
@@ -164,12 +164,12 @@ def _look_back(
 
 @step
 def grow(
-    relief: Relief,
+    relief: StripRelief,
     blocks: tuple[int, int],
-    growth: Growth,
+    growth: HullProgress,
     site_m: tuple[Real, Real],
     bulge_m: float,
-) -> Growth:
+) -> HullProgress:
     """Take in some blocks. `site_m` is the highest and lowest place of the site's antenna."""
     size, waiting, summit, slope, start = growth
     for block in range(*blocks):
@@ -182,11 +182,11 @@ def grow(
             summit, waiting = Summit(summit.sample, like(slope, BURIED_M)), 0
         set_row(relief.horizon_slope, block, slope)
         set_row(relief.horizon_from, block, start)
-    return Growth(size, waiting, summit, slope, start)
+    return HullProgress(size, waiting, summit, slope, start)
 
 
 @step
-def mark_hopeful(relief: Relief, blocks: int, first: int) -> None:
+def mark_hopeful(relief: StripRelief, blocks: int, first: int) -> None:
     """Fill `hopeful`, once all blocks are in."""
     for block in range(blocks):
         word = cast(0, np.int32)

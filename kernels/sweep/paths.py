@@ -12,8 +12,8 @@ from quietzone.kernels.memory import row, set_row
 from quietzone.kernels.p452.climate import INLAND, Zones, cross, empty_tally, zones_of
 from quietzone.kernels.p452.deygout import deygout_edges
 from quietzone.kernels.p452.horizons import (
-    Ends,
-    Point,
+    PathEnds,
+    ProfilePoint,
     edges_of,
     edges_with,
     get_point,
@@ -21,7 +21,7 @@ from quietzone.kernels.p452.horizons import (
     survey_points,
 )
 from quietzone.kernels.p452.profile import Moments, extend, fitted_line, shape_of, smooth_ends
-from quietzone.kernels.p452.terminal import Shelter, Terminal, both_shelters, shelter_of
+from quietzone.kernels.p452.terminal import Terminal, TerminalShielding, both_shelters, shelter_of
 from quietzone.kernels.path_clutter import first_clutter, is_bare
 from quietzone.kernels.sampling import terminal_in
 from quietzone.kernels.spans import Span, moved_span, point_at, smooth_edges
@@ -34,14 +34,14 @@ from quietzone.kernels.stretch import (
     zone_along,
 )
 from quietzone.kernels.sweep.candidates import (
-    Choice,
-    Lists,
-    Paths,
+    BatchPaths,
+    CandidateSamples,
+    StripLists,
     add_samples,
     choose,
     survey_batch,
 )
-from quietzone.kernels.sweep.rays import Fan, moments_at
+from quietzone.kernels.sweep.rays import RayFan, moments_at
 from quietzone.kernels.sweep.setting import Sweep, midpoint_of, stretch_from
 from quietzone.kernels.sweep.strips import aside_of, height_across
 from quietzone.kernels.sweep.ties import edges_tie, horizons_tie
@@ -61,19 +61,19 @@ from quietzone.kernels.table import (
 SHORTEST_STEPS = 2.5  # a shorter path has fewer than four points, and is left to the exact method
 
 
-class Choices(NamedTuple):
-    bare: Choice
-    clothed: Choice
+class CandidateSets(NamedTuple):
+    bare: CandidateSamples
+    clothed: CandidateSamples
 
 
-class Room(NamedTuple):
+class SweepBuffers(NamedTuple):
     """For the points of a batch, which its own samples head, and for the lists of its strip."""
 
     bare: np.ndarray
     clothed: np.ndarray
     spare: np.ndarray
-    bare_lists: Lists
-    clothed_lists: Lists
+    bare_lists: StripLists
+    clothed_lists: StripLists
 
 
 class OwnEnd(NamedTuple):
@@ -106,7 +106,7 @@ def _own_sample(span: Span, handover: Real, count: int) -> tuple[Real, Real]:
 
 @inline
 def _fitted_line(
-    sweep: Sweep, span: Span, paths: Paths, fan: Fan, ground_m: Real, room: Room
+    sweep: Sweep, span: Span, paths: BatchPaths, fan: RayFan, ground_m: Real, room: SweepBuffers
 ) -> tuple[Real, Real]:
     near, near_m = paths.handover, 0.0 * ground_m  # the fan's moments hold all of that sample
     own = Moments(near_m, near_m)
@@ -121,7 +121,13 @@ def _fitted_line(
 
 @step
 def _zones(
-    sweep: Sweep, ground: Ground, stretch: Stretch, end: OwnEnd, paths: Paths, fan: Fan, room: Room
+    sweep: Sweep,
+    ground: Ground,
+    stretch: Stretch,
+    end: OwnEnd,
+    paths: BatchPaths,
+    fan: RayFan,
+    room: SweepBuffers,
 ) -> tuple[Zones, Mask]:
     """Also where they are not in doubt."""
     span, handover = end.span, paths.handover
@@ -146,10 +152,10 @@ def _own_end(
     ground: Ground,
     stretch: Stretch,
     span: Span,
-    paths: Paths,
+    paths: BatchPaths,
     moved: Real,
-    fan: Fan,
-    room: Room,
+    fan: RayFan,
+    room: SweepBuffers,
 ) -> OwnEnd:
     """Take the own samples of a transmitter `moved` steps from where the stretch starts."""
     own, handover = room.spare, paths.handover
@@ -169,13 +175,13 @@ def _own_end(
         if count + 1 == sweep.first_clothed:
             first_m = clutter_m
         height_m += where(is_bare(point, span.step_km, bare_km), 0.0, clutter_m)
-        set_point(room.clothed, count, Point(x, y, height_m))
+        set_point(room.clothed, count, ProfilePoint(x, y, height_m))
     fitted_m = _fitted_line(sweep, span, paths, fan, ground_m, room)
     return OwnEnd(span, ground_m, fitted_m, first_m)
 
 
 @inline
-def _first_clutter(sweep: Sweep, end: OwnEnd, bare: np.ndarray) -> Point:
+def _first_clutter(sweep: Sweep, end: OwnEnd, bare: np.ndarray) -> ProfilePoint:
     count = sweep.first_clothed - 1
     before_m = get_point(bare, count - 1).height_m if count else end.ground_m
     around_m = before_m, get_point(bare, count).height_m, get_point(bare, count + 1).height_m
@@ -188,10 +194,10 @@ def _put_relief(
     ground: Ground,
     end: OwnEnd,
     tx_height_m: Real,
-    fan: Fan,
-    paths: Paths,
-    choices: Choices,
-    room: Room,
+    fan: RayFan,
+    paths: BatchPaths,
+    choices: CandidateSets,
+    room: SweepBuffers,
     table: np.ndarray,
     batch: int,
 ) -> Mask:
@@ -199,7 +205,7 @@ def _put_relief(
     span, bulge, bare = end.span, paths.bulge, room.bare
     ground_m = end.ground_m, height_across(room.bare_lists.candidates[0], paths.aside)
     rx_m = ground_m[1] + max(sweep.rx_height_m, sweep.clutter.rx_m)
-    ends = Ends((span.last + span.gap) * span.step_km, ground_m[0] + tx_height_m, rx_m)
+    ends = PathEnds((span.last + span.gap) * span.step_km, ground_m[0] + tx_height_m, rx_m)
     if sweep.deygout:  # its side edges can lie under the hull, so it takes every sample
         samples, count = (1, int(lane(paths.handover, WIDTH - 1))), sweep.own_samples
         count = add_samples(sweep, ground, fan, paths, span, samples, False, bare, count)
@@ -234,13 +240,13 @@ def trace_batch(
     tracks: np.ndarray,
     steps: Real,
     tx_heights_m: np.ndarray,
-    fan: Fan,
+    fan: RayFan,
     strip: tuple[int, Real],
-    choices: Choices,
-    room: Room,
+    choices: CandidateSets,
+    room: SweepBuffers,
     tables: np.ndarray,
     batch: int,
-) -> Choices:
+) -> CandidateSets:
     """Fill a batch of the table of each height. `tracks` are the pixels' own, and `steps` their
     ranges, in rising order. `strip` is their ray, and their shares of the way to the next.
     Heights must fall, so that those under clutter come last.
@@ -251,11 +257,11 @@ def trace_batch(
     whole, handover = span_of(sweep, steps)
     zero, clutter, middle = 0.0 * handover, sweep.clutter, midpoint_of(sweep, tracks, steps)
     aside = aside_of(sweep, ground.height_m, strip[1], middle.latitude_deg)
-    paths = Paths(strip[0], aside, handover, 500.0 / middle.radius_km)
+    paths = BatchPaths(strip[0], aside, handover, 500.0 / middle.radius_km)
     stretch = stretch_from(sweep, ground, tracks, steps, -1.0 - sweep.own_samples)
     end = _own_end(sweep, ground, stretch, whole, paths, zero, fan, room)
     zones, sure = _zones(sweep, ground, stretch, end, paths, fan, room)
-    at_site = Shelter(zero, zero)
+    at_site = TerminalShielding(zero, zero)
     if sweep.origin:
         rx = Terminal(zero + sweep.rx_height_m, zero + clutter.rx_m, zero + clutter.rx_km)
         at_site = shelter_of(rx)
@@ -266,7 +272,7 @@ def trace_batch(
     )
     if sweep.cluttered:
         clothed = choose(sweep, ground, fan, True, paths, room.clothed_lists, clothed)
-    choices = Choices(bare, clothed)
+    choices = CandidateSets(bare, clothed)
 
     for k in range(len(tx_heights_m)):
         tx_height_m, shelter, at = like(zero, tx_heights_m[k]), at_site, k * tables.shape[1] + batch

@@ -17,7 +17,7 @@ from quietzone.kernels.p452.climate import cross, empty_tally
 from quietzone.kernels.p452.profile import Moments, weigh
 from quietzone.kernels.stretch import (
     MIXED,
-    Curve,
+    QuadraticTrack,
     Stretch,
     find_cells,
     heights_along,
@@ -31,7 +31,7 @@ from quietzone.kernels.sweep.hull import (
     BLOCK,
     LAG,
     RECENT,
-    Relief,
+    StripRelief,
     empty_relief,
     grow,
     mark_hopeful,
@@ -53,9 +53,9 @@ STRIPS = WIDTH - 1  # of a fan
 MOMENT_ROWS = 4
 
 
-class Fan(NamedTuple):
-    bare: Relief
-    clothed: Relief  # terrain and clutter
+class RayFan(NamedTuple):
+    bare: StripRelief
+    clothed: StripRelief  # terrain and clutter
     courses: np.ndarray  # (stretch, COURSE_ROWS, ray), on the grid of heights
     cover_courses: np.ndarray
     steps: np.ndarray  # room for those of one stretch
@@ -64,10 +64,10 @@ class Fan(NamedTuple):
     tallies: np.ndarray
 
 
-def empty_fan(sweep: Sweep, samples: int) -> Fan:
+def empty_fan(sweep: Sweep, samples: int) -> RayFan:
     samples += BLOCK + LAG
     courses, cover_courses = empty_lanes(2, samples // sweep.stretch_steps + 1, COURSE_ROWS)
-    return Fan(
+    return RayFan(
         empty_relief(samples),
         empty_relief(samples if sweep.cluttered else 0),
         courses,
@@ -82,11 +82,11 @@ def empty_fan(sweep: Sweep, samples: int) -> Fan:
 def _sample_stretch(
     sweep: Sweep,
     ground: Ground,
-    curve: Curve,
+    curve: QuadraticTrack,
     rows: tuple[int, int],
     first: int,
     totals: tuple[Moments, Moments],
-    fan: Fan,
+    fan: RayFan,
 ) -> tuple[Moments, Moments]:
     (start, stop), (heights, cambers) = rows, totals
     grid, cells = ground.height_m, stack_rows()
@@ -121,7 +121,7 @@ def _cross_stretch(
     tallies: Tallies,
     rows: tuple[int, int],
     first: int,
-    fan: Fan,
+    fan: RayFan,
 ) -> Tallies:
     start, stop = rows
     length = cast(stop - start, np.float32)
@@ -138,7 +138,7 @@ def _cross_stretch(
 
 
 @inline
-def _tally_to_origin(sweep: Sweep, ground: Ground, tracks: np.ndarray, fan: Fan) -> Tallies:
+def _tally_to_origin(sweep: Sweep, ground: Ground, tracks: np.ndarray, fan: RayFan) -> Tallies:
     """Zones count over the whole path, also where the height-gain model has moved the site."""
     tally = empty_tally(cast(0.0, np.float32))
     if sweep.reading.shore and sweep.origin:
@@ -154,7 +154,7 @@ def _tally_to_origin(sweep: Sweep, ground: Ground, tracks: np.ndarray, fan: Fan)
 
 @step
 def _clothe(
-    sweep: Sweep, ground: Ground, stretch: Stretch, rows: tuple[int, int], fan: Fan
+    sweep: Sweep, ground: Ground, stretch: Stretch, rows: tuple[int, int], fan: RayFan
 ) -> None:
     put_course(sweep, fan.cover_courses, rows[0], stretch.cover)
     for i in range(*rows):
@@ -168,7 +168,7 @@ def _clothe(
 
 @step
 def trace(
-    sweep: Sweep, ground: Ground, tracks: np.ndarray, first: int, last: int, fan: Fan
+    sweep: Sweep, ground: Ground, tracks: np.ndarray, first: int, last: int, fan: RayFan
 ) -> None:
     """Prepare a fan for the paths that leave their strips from sample `first` to `last`."""
     zero, wide_zero = cast(0.0, np.float32), cast(0.0, np.float64)
@@ -199,7 +199,7 @@ def trace(
 
 
 @inline
-def moments_at(fan: Fan, ray: int, sample: Real, aside: Real, room: np.ndarray) -> Moments:
+def moments_at(fan: RayFan, ray: int, sample: Real, aside: Real, room: np.ndarray) -> Moments:
     """Of the paths that lie these shares of the way to the next ray, as `weigh` gives them."""
     heights = on_both_rays(fan.moments, ray, sample * MOMENT_ROWS, room)
     cambers = on_both_rays(fan.moments, ray, sample * MOMENT_ROWS + 2.0, room)

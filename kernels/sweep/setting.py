@@ -11,7 +11,7 @@ from quietzone.kernels.lanes import Real, cast
 from quietzone.kernels.p452.horizons import BETA_BULGE
 from quietzone.kernels.path_clutter import JUST_UNDER
 from quietzone.kernels.sampling import height_at, place_on
-from quietzone.kernels.stretch import Reading, Stretch, reading_of, single_place, stretch_of
+from quietzone.kernels.stretch import GridsToRead, Stretch, reading_of, single_place, stretch_of
 from quietzone.kernels.sweep.hull import LAG
 from quietzone.kernels.table import Midpoint
 from quietzone.kernels.tracks import leading
@@ -45,7 +45,7 @@ class Sweep(NamedTuple):
     shelter_m: float  # the tallest clutter that can stand round a transmitter
     climate: Climate
     hull_bulge_m: float  # the largest bulge of any path, for ae or aβ, per step squared
-    reading: Reading
+    reading: GridsToRead
     cluttered: bool  # along the path
     deygout: bool
 

@@ -27,10 +27,10 @@ from quietzone.kernels.lanes import (
 from quietzone.kernels.maths import sin
 from quietzone.kernels.memory import index, pick, pick_squares, set_row
 from quietzone.kernels.sampling import Place, bilinear, nearest_at
-from quietzone.kernels.stretch import Curve
+from quietzone.kernels.stretch import QuadraticTrack
 from quietzone.kernels.sweep.setting import Sweep
 
-COURSE_ROWS = 12  # of one stretch of a fan: a `Curve`, and the way across each strip
+COURSE_ROWS = 12  # of one stretch of a fan: a `QuadraticTrack`, and the way across each strip
 POSTS = 13  # the heights of nine, and where a strip crosses them
 _HALF = np.float32(0.5)
 
@@ -38,7 +38,7 @@ Across = tuple[Real, Real, Real, Real]
 """Posts east to the next ray, and their change with each step; then the same to the south."""
 
 
-class Aside(NamedTuple):
+class StripOffsets(NamedTuple):
     """Where some paths lie in a strip.
 
     Samples at one range lie on an arc round the site, which bows out from the straight way across
@@ -56,7 +56,7 @@ def _change(value: Real) -> Real:
 
 
 @inline
-def put_course(sweep: Sweep, courses: np.ndarray, first: int, curve: Curve) -> Across:
+def put_course(sweep: Sweep, courses: np.ndarray, first: int, curve: QuadraticTrack) -> Across:
     """Keep where the stretch of each strip that starts at a sample lies on one grid."""
     start, east, south = curve
     across = (
@@ -136,15 +136,15 @@ def _between(before: Real, middle: Real, after: Real, offset: Real) -> Real:
 
 
 @inline
-def aside_of(sweep: Sweep, grid: Grid, share: Real, latitude_deg: Real) -> Aside:
+def aside_of(sweep: Sweep, grid: Grid, share: Real, latitude_deg: Real) -> StripOffsets:
     bow = share * (1.0 - share) * (0.5 * sweep.gap_rad)
     width = sin((90.0 - absolute(latitude_deg)) * (math.pi / 180))  # of a cell, over its height
     width *= grid.lon_step_deg / grid.lat_step_deg
-    return Aside(share, bow / width, -bow * width)
+    return StripOffsets(share, bow / width, -bow * width)
 
 
 @inline
-def height_across(posts: np.ndarray, aside: Aside) -> Real:
+def height_across(posts: np.ndarray, aside: StripOffsets) -> Real:
     """A sample's height on some paths of a strip."""
     east = posts[9] + aside.share * posts[10] + aside.bow_east * posts[12]
     south = posts[11] + aside.share * posts[12] + aside.bow_south * posts[10]
@@ -158,7 +158,7 @@ def height_across(posts: np.ndarray, aside: Aside) -> Real:
 
 @inline
 def clutter_across(
-    sweep: Sweep, grid: Grid, courses: np.ndarray, ray: int, sample: int, aside: Aside
+    sweep: Sweep, grid: Grid, courses: np.ndarray, ray: int, sample: int, aside: StripOffsets
 ) -> Real:
     """The same for the clutter along the path."""
     (column, row, east, south), eastward, southward = _place(sweep, courses, ray, sample)

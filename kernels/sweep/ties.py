@@ -11,8 +11,8 @@ import numpy as np
 from quietzone.kernels.jit import inline, step
 from quietzone.kernels.lanes import Mask, Real, absolute, like, maximum, minimum, where
 from quietzone.kernels.p452.deygout import edge_over
-from quietzone.kernels.p452.horizons import Ends, Point, Skyline, get_point
-from quietzone.kernels.p452.profile import Shape
+from quietzone.kernels.p452.horizons import PathEnds, ProfilePoint, Skyline, get_point
+from quietzone.kernels.p452.profile import ProfileShape
 from quietzone.kernels.sweep.setting import Sweep
 
 # A horizon moves the loss by about 0.1 dB if it moves by this share of its range (48), or by this
@@ -22,13 +22,15 @@ _LEVEL_KM = 0.25  # level ground ties with itself over this length, and to no ef
 
 
 @inline
-def _tie_m(shape: Shape) -> Real:
+def _tie_m(shape: ProfileShape) -> Real:
     """By how much the two methods' heights of one sample can differ: more on steep ground."""
     return 2e-4 + 2e-6 * absolute(shape.roughness_m)
 
 
 @inline
-def _harmless_km(sweep: Sweep, ends: Ends, shape: Shape, slope: Real, range_km: Real) -> Real:
+def _harmless_km(
+    sweep: Sweep, ends: PathEnds, shape: ProfileShape, slope: Real, range_km: Real
+) -> Real:
     """How far a horizon may move. Neighbours on level ground often tie, but shield nothing."""
     shielding = maximum(_SAME_RANGE * range_km, where(slope > 0.0, 0.0, 1.5 * sweep.step_km))
     near = ends.distance_km - shape.tx_horizon_km - shape.rx_horizon_km < _NEAR_KM
@@ -38,8 +40,8 @@ def _harmless_km(sweep: Sweep, ends: Ends, shape: Shape, slope: Real, range_km: 
 @step
 def horizons_tie(
     sweep: Sweep,
-    ends: Ends,
-    shape: Shape,
+    ends: PathEnds,
+    shape: ProfileShape,
     skyline: Skyline,
     points: np.ndarray,
     count: int,
@@ -64,15 +66,23 @@ def horizons_tie(
 
 @step
 def edges_tie(
-    sweep: Sweep, ends: Ends, shape: Shape, main: Real, points: np.ndarray, count: int, bulge: Real
+    sweep: Sweep,
+    ends: PathEnds,
+    shape: ProfileShape,
+    main: Real,
+    points: np.ndarray,
+    count: int,
+    bulge: Real,
 ) -> Mask:
     """The same for Deygout's main edge, which decides where the other two are looked for."""
     d, endless = ends.distance_km, like(bulge, math.inf)
-    tx, rx = Point(0.0 * d, d, ends.tx_m), Point(d, 0.0 * d, ends.rx_m)
+    tx, rx = ProfilePoint(0.0 * d, d, ends.tx_m), ProfilePoint(d, 0.0 * d, ends.rx_m)
     nearest_km, farthest_km, lowest_m, highest_m = endless, -endless, endless, -endless
     for i in range(count):
         x, y, height_m = get_point(points, i)
-        rival = edge_over(tx, Point(x, y, height_m + 2.0 * _tie_m(shape)), rx, bulge, d) >= main
+        rival = (
+            edge_over(tx, ProfilePoint(x, y, height_m + 2.0 * _tie_m(shape)), rx, bulge, d) >= main
+        )
         nearest_km = where(rival, minimum(x, nearest_km), nearest_km)
         farthest_km = where(rival, maximum(x, farthest_km), farthest_km)
         lowest_m = where(rival, minimum(height_m, lowest_m), lowest_m)

@@ -11,9 +11,15 @@ from quietzone.kernels.jit import inline, kernel
 from quietzone.kernels.lanes import WIDTH, Real, cast, lane, maximum
 from quietzone.kernels.memory import index, row, set_row
 from quietzone.kernels.sweep.batches import Batches
-from quietzone.kernels.sweep.candidates import Choice, empty_lists
-from quietzone.kernels.sweep.paths import SHORTEST_STEPS, Choices, Room, span_of, trace_batch
-from quietzone.kernels.sweep.rays import STRIPS, Fan, empty_fan, trace
+from quietzone.kernels.sweep.candidates import CandidateSamples, empty_lists
+from quietzone.kernels.sweep.paths import (
+    SHORTEST_STEPS,
+    CandidateSets,
+    SweepBuffers,
+    span_of,
+    trace_batch,
+)
+from quietzone.kernels.sweep.rays import STRIPS, RayFan, empty_fan, trace
 from quietzone.kernels.sweep.setting import Sweep
 from quietzone.kernels.table import ROWS, empty_lanes
 from quietzone.kernels.tracks import TERMS, terms_needed
@@ -34,7 +40,7 @@ def sweep_tables(
     samples = math.ceil(sweep.track_km / sweep.step_km) + 1
     bare, clothed = empty_lanes(2, 3 * (sweep.own_samples + 2 * samples + WIDTH))
     lists = empty_lists(samples), empty_lists(samples)
-    room = Room(bare, clothed, empty_lanes(sweep.own_samples + 1), *lists)
+    room = SweepBuffers(bare, clothed, empty_lanes(sweep.own_samples + 1), *lists)
     fan, spare = empty_fan(sweep, samples), empty_lanes(2, 2 * TERMS, dtype=np.float64)
     fans = np.arange(0, len(batches.first) - 1, STRIPS)
     starts = fans[np.unique(batches.first[fans] // BATCHES_AT_ONCE, return_index=True)[1]]
@@ -60,7 +66,7 @@ def _trace_fan(
     tracks: np.ndarray,
     batches: Batches,
     rays: tuple[int, int],
-    fan: Fan,
+    fan: RayFan,
     lanes: np.ndarray,
 ) -> None:
     first, last = math.inf, 0.0
@@ -101,9 +107,9 @@ def _sweep(
     batches: Batches,
     rays: tuple[int, int],
     tx_heights_m: np.ndarray,
-    fan: Fan,
+    fan: RayFan,
     spare: np.ndarray,
-    room: Room,
+    room: SweepBuffers,
     tables: np.ndarray,
 ) -> None:
     lanes, terms = spare[0], spare[1]
@@ -113,7 +119,7 @@ def _sweep(
             continue
         _trace_fan(sweep, ground, tracks, batches, (start, stop), fan, lanes)
         for ray in range(start, stop):
-            choices = Choices(Choice(0, 0, 0, 0), Choice(0, 0, 0, 0))
+            choices = CandidateSets(CandidateSamples(0, 0, 0, 0), CandidateSamples(0, 0, 0, 0))
             _across(tracks, ray, terms)
             for batch in range(batches.first[ray], batches.first[ray + 1]):
                 strip = ray - start, row(batches.aside, batch)

@@ -12,20 +12,20 @@ from quietzone.kernels.grids import Ground
 from quietzone.kernels.jit import inline
 from quietzone.kernels.lanes import Mask, Real, absolute, like, maximum, minimum, where
 from quietzone.kernels.memory import set_row
-from quietzone.kernels.p452.climate import SEA, Tally, cross
+from quietzone.kernels.p452.climate import SEA, ZoneLengths, cross
 from quietzone.kernels.p452.ducting import COUPLING_KM, COUPLING_SEA_SHARE
 from quietzone.kernels.sampling import zone_of
-from quietzone.kernels.stretch import MIXED, Curve, place_along
+from quietzone.kernels.stretch import MIXED, QuadraticTrack, place_along
 from quietzone.kernels.sweep.setting import Sweep
 from quietzone.kernels.sweep.strips import nearest_between, on_both_rays
 
-TALLY_ROWS = len(Tally._fields)
+TALLY_ROWS = len(ZoneLengths._fields)
 
 # A path is out by half of each of these at most, which can move its loss by about 0.15 dB.
 _RUN_KM, _COAST_KM, _SEA_SHARE = 0.6, 0.1, 0.01
 _LONG_RUN_KM = 50.0  # a longer run of land no longer changes β₀ or τ
 
-Tallies = tuple[Tally, Tally]
+Tallies = tuple[ZoneLengths, ZoneLengths]
 """The wettest and the driest that a path of each strip can be."""
 
 
@@ -45,7 +45,7 @@ def _zone(dryness: Real) -> Real:
 def cross_strips(
     tallies: Tallies,
     ground: Ground,
-    shore: tuple[Curve, int],
+    shore: tuple[QuadraticTrack, int],
     steps: Real,
     heights_m: tuple[Real, Real],
     length: Real,
@@ -98,8 +98,8 @@ def put_tally(sweep: Sweep, tallies: Tallies, sample: int, out: np.ndarray) -> N
 
 
 @inline
-def tally_at(tallies: np.ndarray, ray: int, sample: Real, room: np.ndarray) -> Tally:
+def tally_at(tallies: np.ndarray, ray: int, sample: Real, room: np.ndarray) -> ZoneLengths:
     a = on_both_rays(tallies, ray, sample * TALLY_ROWS, room)
     b = on_both_rays(tallies, ray, sample * TALLY_ROWS + 2.0, room)
     c = on_both_rays(tallies, ray, sample * TALLY_ROWS + 4.0, room)
-    return Tally(a[0], a[2], b[0], b[2], c[0], c[2])
+    return ZoneLengths(a[0], a[2], b[0], b[2], c[0], c[2])

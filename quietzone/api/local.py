@@ -142,13 +142,15 @@ def check(
     >>> results[["id", "verdict", "margin_db", "power_cut_db"]]
     """
     from quietzone.formats.exports.verdicts import COLUMNS, station_rows
-    from quietzone.local.check import Listing
+    from quietzone.local.check import StationListOptions
     from quietzone.local.records import Filing, check_and_record
 
     source = values.source_of(stations, "stations")
     layout = ArgumentLayout.of(columns, where, crs)
     chosen = None if band is None else parse_band(band, "band")
-    listing = Listing(source, transmitter, values.several(system), ddmmss, layout, chosen)
+    listing = StationListOptions(
+        source, transmitter, values.several(system), ddmmss, layout, chosen
+    )
     destination = None if out is None else values.path_of(out, "out")
     folder = None if records is None else values.path_of(records, "records")
     study_file = Path(study) if isinstance(study, str | os.PathLike) else None

@@ -273,13 +273,15 @@ def report(
     --------
     >>> quietzone.report("demo", "report.html", stations="stations.csv")
     """
-    from quietzone.local.check import Listing
+    from quietzone.local.check import StationListOptions
     from quietzone.local.report import write_report
 
     source = None if stations is None else values.source_of(stations, "stations")
     layout = ArgumentLayout.of(columns, where, crs)
     chosen = None if band is None else parse_band(band, "band")
-    listing = Listing(source, transmitter, values.several(system), ddmmss, layout, chosen)
+    listing = StationListOptions(
+        source, transmitter, values.several(system), ddmmss, layout, chosen
+    )
     destination = None if out is None else values.path_of(out, "out")
     outlines = None if areas is None else values.path_of(areas, "areas")
     extras = listing, terrain, outlines, values.text_or_path(population, "population")

@@ -99,14 +99,16 @@ def check(
     """
     from quietzone.formats.exports.verdicts import write_json
     from quietzone.formats.lists.sites import read_study
-    from quietzone.local.check import Listing, Wanted
+    from quietzone.local.check import CheckExtras, StationListOptions
     from quietzone.local.records import Filing, check_and_record
     from quietzone.progress import shown_progress
 
     loaded = read_study(study, options.terrain_override(terrain))
     layout = options.layout(column, where, crs)
-    listing = Listing(stations, transmitter, system or [], ddmmss, layout, options.band(band))
-    filing, wanted = Filing(records, group_by, study), Wanted(budgets=as_json)
+    listing = StationListOptions(
+        stations, transmitter, system or [], ddmmss, layout, options.band(band)
+    )
+    filing, wanted = Filing(records, group_by, study), CheckExtras(budgets=as_json)
     with shown_progress() as progress:
         results, pages = check_and_record(loaded, listing, filing, out, progress, wanted)
     counts = Counter(each["verdict"] for each in results.stations)

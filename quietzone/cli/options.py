@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from quietzone.formats.lists.band import Band
+    from quietzone.formats.lists.band import ListedBand
     from quietzone.study.keys.layout import Layout
 
 from quietzone.study.errors import InputError
@@ -173,7 +173,7 @@ def layout(columns: list[str] | None, where: list[str] | None, crs: str | None) 
     return FlagLayout.of({key: each[0] for key, each in headers.items()}, values, crs)
 
 
-def band(text: str | None) -> "Band | None":
+def band(text: str | None) -> "ListedBand | None":
     from quietzone.formats.lists.band import parse_band
 
     return None if text is None else parse_band(text, "--band")

@@ -76,11 +76,13 @@ def report(
     """
     from quietzone.catalog.runs import find_run
     from quietzone.catalog.store import Store
-    from quietzone.local.check import Listing
+    from quietzone.local.check import StationListOptions
     from quietzone.local.report import write_report
 
     layout = options.layout(column, where, crs)
-    listing = Listing(stations, transmitter, system or [], ddmmss, layout, options.band(band))
+    listing = StationListOptions(
+        stations, transmitter, system or [], ddmmss, layout, options.band(band)
+    )
     sources = options.terrain_override(terrain)
     out, made = write_report(
         find_run(Store.at(store), run), out, listing, sources, areas, population, select or ()

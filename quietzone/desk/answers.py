@@ -14,7 +14,7 @@ from quietzone.formats.destination import credited
 from quietzone.formats.exports.verdicts import Record
 from quietzone.formats.lists.station import StationList
 from quietzone.local.available import availability
-from quietzone.local.check import Wanted, check_stations
+from quietzone.local.check import CheckExtras, check_stations
 
 WARNINGS_HEADER = "Quietzone-Warnings"
 _MOST_HEADER_BYTES = 3000  # proxies allow all headers together as little as 4 kB
@@ -44,7 +44,7 @@ async def check(
     """
 
     def answer(listed: StationList) -> Response:
-        found = check_stations(desk.study, listed, transmitter, wanted=Wanted(budgets=True))
+        found = check_stations(desk.study, listed, transmitter, wanted=CheckExtras(budgets=True))
         require_a_verdict(found.stations, rows)
         first, others = found.stations[:1], found.stations[1:]
         return _response([*credited(first, found.credit), *others], found.warnings, warnings)

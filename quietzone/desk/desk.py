@@ -20,7 +20,7 @@ from quietzone.study.keys.study import Study
 from quietzone.study.reading.text import shown
 from quietzone.tasks.stations.emitters import transmitter_named
 from quietzone.tasks.stations.ends import count_ends
-from quietzone.tasks.stations.ready import Ready
+from quietzone.tasks.stations.ready import PreloadedTerrain
 
 _LABEL = Path("The request")  # what messages call the list
 
@@ -28,7 +28,7 @@ _LABEL = Path("The request")  # what messages call the list
 class Desk:
     def __init__(self, study: Study) -> None:
         study.require_no_simulation("The desk")
-        self.study, self._ready = study, Ready.hold(study)
+        self.study, self._ready = study, PreloadedTerrain.hold(study)
         self._small = Queue(limits.MOST_SMALL_REQUESTS)
         self._large = Queue(limits.MOST_LARGE_REQUESTS)
 

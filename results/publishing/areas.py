@@ -17,7 +17,7 @@ from quietzone.results.publishing.maps import Facts, about, facts_of, titled
 from quietzone.results.publishing.names import endings
 from quietzone.results.publishing.styles import style_file
 from quietzone.results.transmitters import kinds_apart, narrowed
-from quietzone.results.workers import Parcel, Workers
+from quietzone.results.workers import Payload, Workers
 from quietzone.results.zonal import Affected, change_columns, selections_of, tables_of
 from quietzone.study.reading.inputs import files_of
 from quietzone.views.text.areas import VERDICTS
@@ -97,7 +97,7 @@ class NightAreas:
             if quiet and last and last[STATE] == state and publication.has_whole(last):
                 (path := folder / "last.gpkg").write_bytes(publication.read(key_of(last)) or b"")
                 workers.write(
-                    folder, _write_unchanged, stem, workers.post.send_files([path]), facts
+                    folder, _write_unchanged, stem, workers.sender.send_files([path]), facts
                 )
             else:
                 workers.write(folder, _write_affected, stem, self.tables()[name], facts)
@@ -122,7 +122,7 @@ def _write_affected(folder: Path, stem: str, found: Affected, facts: Facts) -> N
     _write(folder, stem, found.written(facts))
 
 
-def _write_unchanged(folder: Path, stem: str, last: Parcel[Path], facts: Facts) -> None:
+def _write_unchanged(folder: Path, stem: str, last: Payload[Path], facts: Facts) -> None:
     """The last night's table with no change, at a fraction of the cost of the pixels."""
     areas = read_areas(last.get())
     table = areas.table.assign(**dict.fromkeys(change_columns(areas.table), 0.0))

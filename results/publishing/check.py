@@ -18,20 +18,20 @@ from quietzone.results.publishing.pointers import fixed_names
 from quietzone.study.errors import InputError
 
 
-class Checked(NamedTuple):
+class PublicationCheck(NamedTuple):
     nights: int
     files: int
     faults: dict[str, list[str]]  # the missing or damaged files of each night that has any
 
 
-def check_publication(publication: Publication) -> Checked:
+def check_publication(publication: Publication) -> PublicationCheck:
     """Read every file once, and compare it with the SHA-256 in its nights' items."""
     try:
         if (catalogue := publication.read_json(CATALOGUE)) is None:
             raise InputError(f"There is no publication at {publication}. Is --publish right?")
         ids = listed_in(catalogue)
     except (DamagedError, KeyError, TypeError):
-        return Checked(0, 1, {"catalogue": [CATALOGUE]})
+        return PublicationCheck(0, 1, {"catalogue": [CATALOGUE]})
     items = dict(zip(ids, publication.each(publication.item, ids), strict=True))
     assets = {key_of(a): a for item in items.values() if item for a in item["assets"].values()}
     found = publication.each(publication.has_whole, assets.values(), local_threads=4)
@@ -44,7 +44,9 @@ def check_publication(publication: Publication) -> Checked:
         )
     if ids and (newest := items[ids[0]]):
         faults[LATEST] = _wrong_names(publication, newest)
-    return Checked(len(ids), len(assets), {name: keys for name, keys in faults.items() if keys})
+    return PublicationCheck(
+        len(ids), len(assets), {name: keys for name, keys in faults.items() if keys}
+    )
 
 
 def _wrong_names(publication: Publication, item: Item) -> list[str]:

@@ -32,7 +32,7 @@ from quietzone.results.publishing.styles import (
     with_new_zones,
 )
 from quietzone.results.transmitters import kinds_apart, narrowed
-from quietzone.results.workers import Parcel, Workers
+from quietzone.results.workers import Payload, Workers
 
 _IN_ASSETS = (
     *("transmitter", "site", "model", "frequency_ghz", "time_percent"),
@@ -152,8 +152,8 @@ class NightLayers:
         style = styles.polygon_style("code", {1: ("excluded", layer.colours()[1])}, outlined=False)
 
         def make(folder: Path) -> None:
-            parcel = self._workers.post.send(codes())
-            self._workers.write(folder, _write_zones, zones.name, parcel, facts)
+            payload = self._workers.sender.send(codes())
+            self._workers.write(folder, _write_zones, zones.name, payload, facts)
 
         digest = made_from(stem, pixels, _described(layer), facts)
         return Product(digest, {stem: zones} | style_file(stem, style), make)
@@ -190,7 +190,7 @@ def _one_plane(codes: Callable[[], Layer], plane: Plane, layer: Layer) -> Layer:
     return replace(layer, read=replace(whole, parts={(0,) * len(plane): whole.parts[plane]}))
 
 
-def _write_zones(folder: Path, name: str, codes: Parcel[Layer], facts: Facts) -> None:
+def _write_zones(folder: Path, name: str, codes: Payload[Layer], facts: Facts) -> None:
     layer = codes.get()
     write_geopackage(folder / name, layer, facts, layer.frame.crs)
 

@@ -286,7 +286,7 @@ class Site(Table):
     @property
     def terrain_m(self) -> Mapping[tuple[float, float], float]:
         """What `on_terrain` was given. A site with an altitude has no height before that."""
-        assert self._terrain_m is not None, f"{self.name} has not been through stand_sites"
+        assert self._terrain_m is not None, f"{self.name} has not been through resolve_site_heights"
         return self._terrain_m
 
     def on_terrain(self, terrain_m: Mapping[tuple[float, float], float]) -> Self:

@@ -35,7 +35,7 @@ def overlap_hz(*spans: Span) -> float:
     return high_hz - low_hz if abs(high_hz - low_hz) > TOUCHING_HZ else 0.0
 
 
-class Intake(NamedTuple):
+class ReceivedShare(NamedTuple):
     """What a receiver takes in of an emission, whatever its power.
 
     The first four are bandwidths, weighted by the receiver's response.
@@ -47,8 +47,8 @@ class Intake(NamedTuple):
     floor_hz: float = 0.0  # where the floor applies, without the mask
     line: float = 0.0  # the strongest discrete line, as a share of the carrier
 
-    def plus(self, other: "Intake") -> "Intake":
-        return Intake._make([*np.add(self[:-1], other[:-1]), max(self.line, other.line)])
+    def plus(self, other: "ReceivedShare") -> "ReceivedShare":
+        return ReceivedShare._make([*np.add(self[:-1], other[:-1]), max(self.line, other.line)])
 
 
 class Emission(NamedTuple):
@@ -65,7 +65,7 @@ class Emission(NamedTuple):
     def corners_hz(self) -> np.ndarray:
         return np.r_[-self.width_hz / 2, self.width_hz / 2, self.curve.corners_hz]
 
-    def intakes(self, spans: Sequence[Span], response: Curve | None = None) -> list[Intake]:
+    def intakes(self, spans: Sequence[Span], response: Curve | None = None) -> list[ReceivedShare]:
         """One for each span, through the receiver's response if one is given.
 
         A span that ends before it starts takes in nothing.
@@ -91,11 +91,15 @@ class Emission(NamedTuple):
             rejection_db = response.at(inside).min(axis=0) if response else 0
             lines = watts(-self.lines.at(offset_hz) - rejection_db) * (is_real & ~is_own)
         return [
-            Intake._make([*widths_hz[:, first:last].sum(axis=1), lines[first:last].max(initial=0)])
+            ReceivedShare._make(
+                [*widths_hz[:, first:last].sum(axis=1), lines[first:last].max(initial=0)]
+            )
             for first, last in np.searchsorted(edges, spans)
         ]
 
-    def powers_w(self, intake: Intake, carrier_w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def powers_w(
+        self, intake: ReceivedShare, carrier_w: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """What is taken in from the transmitter's own channel, and from outside it."""
         own_w = carrier_w * (intake.own_hz / self.width_hz)
         reference_w = np.minimum(carrier_w, watts(self.knee_dbw))

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from quietzone.study.keys.transmitter import Transmitter
 from quietzone.study.radio import indoors
 from quietzone.study.radio.curves import Curve, Span, area_outside_hz
-from quietzone.study.radio.emission import Emission, Intake, common, dbw, overlap_hz, watts
+from quietzone.study.radio.emission import Emission, ReceivedShare, common, dbw, overlap_hz, watts
 from quietzone.study.radio.limits import flux_over_power_db
 from quietzone.study.radio.mask import SPURIOUS_FROM
 from quietzone.study.radio.victim import Victim
@@ -86,7 +86,9 @@ class Spectrum:
         self.victim, self.transmitter, site = victim, transmitter, victim.site
         self._centre_hz = sum(victim.band_hz) / 2
         self._emits_hz = transmitter.emits_hz
-        self._known: dict[tuple[float, bool], list[tuple[Emission, dict[float, Intake]]]] = {}
+        self._known: dict[
+            tuple[float, bool], list[tuple[Emission, dict[float, ReceivedShare]]]
+        ] = {}
         self._reaches_band = overlap_hz(self._emits_hz, victim.band_hz) > 0
         self._placed_hz = self._placed_centre_hz()
         carrier_hz = self._emits_hz if self._placed_hz is None else self._channel(self._placed_hz)
@@ -234,7 +236,7 @@ class Spectrum:
         assert self.victim.site.selectivity
         return self.victim.site.selectivity.curve(self._centre_hz - origin_hz)
 
-    def _skirts(self, emission: Emission, centre_hz: float) -> tuple[Intake, Intake]:
+    def _skirts(self, emission: Emission, centre_hz: float) -> tuple[ReceivedShare, ReceivedShare]:
         """What enters through the receiver's response from outside its band.
 
         The first part is nearer to the band than to the carrier, and the second is the rest.
@@ -247,17 +249,21 @@ class Spectrum:
         sides = (-math.inf, low_hz), (high_hz, math.inf)
         spans = [common(span, half, side) for half in halves for side in sides]
         found = emission.intakes(np.clip(spans, *span).tolist(), response)
-        return found[0].plus(found[1]), found[2].plus(found[3]) if self._has_response else Intake()
+        return found[0].plus(found[1]), found[2].plus(
+            found[3]
+        ) if self._has_response else ReceivedShare()
 
     def _from(self, centre_hz: float, span_hz: Span | None = None) -> Span:
         """A span, by default the band, as offsets from a carrier's centre."""
         low_hz, high_hz = span_hz or self.victim.band_hz
         return low_hz - centre_hz, high_hz - centre_hz
 
-    def _stretches(self, emission: Emission, centre_hz: float, width_hz: float) -> list[Intake]:
+    def _stretches(
+        self, emission: Emission, centre_hz: float, width_hz: float
+    ) -> list[ReceivedShare]:
         """Each stretch of the band, as wide as the limit, that may take in most."""
         if not self._reaches_band:
-            return [Intake()]
+            return [ReceivedShare()]
         low_hz, high_hz = self._from(centre_hz, common(self.victim.band_hz, self._emits_hz))
         if width_hz >= high_hz - low_hz:
             return emission.intakes([(low_hz, high_hz)])
@@ -280,13 +286,15 @@ class Spectrum:
 
     def _intakes(
         self, width_hz: float, has_response: bool
-    ) -> Iterator[tuple[Emission, dict[float, Intake]]]:
+    ) -> Iterator[tuple[Emission, dict[float, ReceivedShare]]]:
         """For each reading of the mask, place of the carrier and stretch of the band."""
         own_ghz, carrier_ghz = self.victim.frequency_ghz, self.carrier_ghz
         is_split = has_response and self._has_response and carrier_ghz != own_ghz
         for emission in self.transmitter.emissions:
             for centre_hz in self._centres_hz(has_response):
-                near, far = self._skirts(emission, centre_hz) if has_response else (Intake(),) * 2
+                near, far = (
+                    self._skirts(emission, centre_hz) if has_response else (ReceivedShare(),) * 2
+                )
                 for stretch in set(self._stretches(emission, centre_hz, width_hz)):
                     if is_split:
                         yield emission, {own_ghz: stretch.plus(near), carrier_ghz: far}
@@ -319,7 +327,9 @@ class Spectrum:
         powers_w = {own_ghz: np.array([own_w + eirp_w * self._passed, own_w])}
         if has_response and self._has_response and carrier:
             bare = Emission(carrier.width_hz, _NO_SKIRTS)
-            skirts = (Intake.plus(*self._skirts(bare, each)) for each in self._centres_hz(True))
+            skirts = (
+                ReceivedShare.plus(*self._skirts(bare, each)) for each in self._centres_hz(True)
+            )
             leaked_w = watts(carrier.dbw) * max(each.own_hz for each in skirts) / carrier.width_hz
             powers_w[self.carrier_ghz] = powers_w.get(self.carrier_ghz, np.zeros(2)) + leaked_w
         return tuple(Term(ghz, dbw(w[0] * gain), dbw(w[1] * gain)) for ghz, w in powers_w.items())

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from quietzone.kernels.bound.boxes import least_in
-from quietzone.kernels.bound.least import Setting, Targets, least_losses
+from quietzone.kernels.bound.least import BoundSettings, Targets, least_losses
 from quietzone.kernels.grids import TERMINAL_KM, Ground
 from quietzone.kernels.p452.gas import HIGHEST_KM, LOWEST_KM
 from quietzone.kernels.p452.radio import P1812, Radio, effective_radius_km
@@ -26,7 +26,7 @@ from quietzone.tasks.losses.wedges import (
     GROWTH,
     NEAREST_KM,
     WEDGES,
-    Fan,
+    WedgeFan,
     pooled,
     pooled_heights,
     rings_to,
@@ -37,7 +37,7 @@ ALLOWANCE_DB = 1.0
 
 _DISC = 64  # the most pixels along the side of a square that is bounded as one
 _KM_PER_DEGREE = 111.7  # the most, at a pole
-_LADDER_KM = np.r_[0, np.geomspace(1e-3, 5000, 1500)]
+_DISTANCES_KM = np.r_[0, np.geomspace(1e-3, 5000, 1500)]
 
 
 class _Discs(NamedTuple):
@@ -132,11 +132,11 @@ def _closed_forms_db(
     spec: LossSpec, ground: Ground, categories: np.ndarray, nearest_km: np.ndarray
 ) -> np.ndarray:
     """The least that is added to the terrain's loss, in any clutter, that far away or further."""
-    distance_km, cover = np.meshgrid(_LADDER_KM, categories, indexing="ij")
+    distance_km, cover = np.meshgrid(_DISTANCES_KM, categories, indexing="ij")
     planes = np.zeros((len(spec.percents), *cover.shape))
     add_closed_forms(spec, ground, distance_km, cover, spec.tx_height_m, planes)
     onward_db = np.minimum.accumulate(planes.min(axis=2)[:, ::-1], axis=1)[:, ::-1]
-    return onward_db[:, np.searchsorted(_LADDER_KM, np.maximum(nearest_km, 0), "right") - 1]
+    return onward_db[:, np.searchsorted(_DISTANCES_KM, np.maximum(nearest_km, 0), "right") - 1]
 
 
 def _terrain_db(
@@ -163,7 +163,9 @@ def _terrain_db(
     spans = np.ascontiguousarray(np.r_[np.floor(sides).astype(np.intp), ends].T)
 
     wanted = _touched(spans, len(rings.first_km))
-    fan = Fan(spec.site, origin_km, rings, np.where(wanted, range(wanted.shape[1]), -1).max(axis=1))
+    fan = WedgeFan(
+        spec.site, origin_km, rings, np.where(wanted, range(wanted.shape[1]), -1).max(axis=1)
+    )
     wedges = fan.survey(ground)
     # No path of the area crosses a cell with no terrain at all.
     wedge, ring = map(np.copy, np.nonzero(wanted & (np.isinf(wedges[:, 0]).cumsum(axis=1) == 0)))
@@ -172,7 +174,7 @@ def _terrain_db(
     climate = middle[1], effective_radius_km(delta_n), n0
     targets = Targets(wedge, ring, *(np.array(each, np.float64) for each in climate))
     heights_m, model = (float(spec.tx_height_m), float(spec.rx_height_m)), spec.propagation
-    setting = Setting(*heights_m, model.worst_month, model.model == P1812)
+    setting = BoundSettings(*heights_m, model.worst_month, model.model == P1812)
     radio, of_cells = _radio(spec, ground), np.empty((len(spec.percents), len(ring)))
     least_losses(radio, setting, clutter, rings, wedges, targets, spec.percents, of_cells)
 

@@ -46,7 +46,9 @@ def _repeated(site: LonLat, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndar
     return np.full(shape, float(site[0])), np.full(shape, float(site[1]))
 
 
-def _refuse_strays(site: LonLat, miss_deg: np.ndarray, length_km: np.ndarray | float) -> None:
+def _require_accurate_tracks(
+    site: LonLat, miss_deg: np.ndarray, length_km: np.ndarray | float
+) -> None:
     if np.abs(miss_deg).max(initial=0) * 111e3 > TOLERANCE_M:
         raise InputError(
             f"paths of {np.max(length_km):,.0f} km from latitude {site[1]:g} run too near a pole. "
@@ -63,7 +65,7 @@ def tracks(site: LonLat, bearing_deg: np.ndarray, length_km: np.ndarray | float)
     powers = np.einsum("pcn,kn->pck", offsets[..., :TERMS], _TO_POWERS)
     miss_deg = powers[..., 0] - offsets[..., TERMS]
     miss_deg[:, 0] *= np.cos(np.radians(lat[:, TERMS]))
-    _refuse_strays(site, miss_deg, length_km)
+    _require_accurate_tracks(site, miss_deg, length_km)
     powers[..., 0] += site
     return powers.reshape(len(powers), 2 * TERMS)
 
@@ -76,7 +78,7 @@ def bundle_tracks(site: LonLat, bearing_deg: np.ndarray, length_km: np.ndarray) 
     fit_tracks(np.radians(site[1]), np.cos(bearing), np.sin(bearing), length_km, *nodes, fits)
     fits[:, :, 0] += np.array(site)[:, None]
     fits[:, 0, TERMS] *= np.cos(np.radians(fits[:, 1, 0]))
-    _refuse_strays(site, fits[:, :, TERMS], length_km)
+    _require_accurate_tracks(site, fits[:, :, TERMS], length_km)
     return np.ascontiguousarray(fits[:, :, :TERMS]).reshape(bundles, 2 * TERMS, width)
 
 

@@ -34,7 +34,7 @@ def oracle_losses(
         spec.propagation.model == P1812,
         ground.frozen(),
         kernel_clutter(spec, ground),
-        exact.Paths(*(np.array(each, np.float64, order="C") for each in columns)),
+        exact.ExactPaths(*(np.array(each, np.float64, order="C") for each in columns)),
         spec.rx_height_m,
         spec.step_m / 1000,
         spec.percents,

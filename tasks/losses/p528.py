@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from quietzone.kernels.p528.predict import Links, make_links, predict
+from quietzone.kernels.p528.predict import HeightPairs, make_links, predict
 
 _BENT_DB = 0.012  # a gap that misses by less is split once more, which leaves a ninth of that
 _PATHS_AT_ONCE = 4096
@@ -17,7 +17,10 @@ _making = threading.Lock()  # so that the threads of a map make its table once
 
 
 def _losses_db(
-    links: Links, percents: tuple[float, ...], distance_km: np.ndarray, link: np.ndarray | int = 0
+    links: HeightPairs,
+    percents: tuple[float, ...],
+    distance_km: np.ndarray,
+    link: np.ndarray | int = 0,
 ) -> np.ndarray:
     return np.minimum(predict(links, distance_km, link).losses_db(percents), _MOST_DB)
 

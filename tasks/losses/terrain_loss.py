@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from quietzone.kernels.bundle.paths import Bundles, empty_room, trace_bundles
-from quietzone.kernels.bundle.profiles import Setting
+from quietzone.kernels.bundle.profiles import BundleSettings
 from quietzone.kernels.exact import SHORTEST_PATH_KM
 from quietzone.kernels.grids import Ground
 from quietzone.kernels.lanes import WIDTH
@@ -102,7 +102,7 @@ def exact_losses(
     if tx_height_m is not None:
         at_points, which = tx_height_m[None], [0] * len(specs)
     clutter = kernel_clutter(spec, ground)
-    setting = Setting(
+    setting = BundleSettings(
         step_km=spec.step_m / 1000,
         stretch_steps=int(np.clip(LONGEST_STRETCH_M // spec.step_m, 1, 64)),
         rx_height_m=float(spec.rx_height_m),

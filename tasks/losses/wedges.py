@@ -8,7 +8,7 @@ import numpy as np
 from quietzone.catalog.terrain import StoredGround, pool
 from quietzone.kernels.bound import boxes
 from quietzone.kernels.bound.boxes import POOL
-from quietzone.kernels.bound.wedge import Rings
+from quietzone.kernels.bound.wedge import RangeRings
 from quietzone.kernels.grids import Grid, Ground
 from quietzone.study.area.pixels import GEOD
 from quietzone.tasks.losses.geodesy import LonLat
@@ -44,19 +44,21 @@ def pooled_heights(ground: Ground, wanted: np.ndarray | None = None) -> np.ndarr
     return pooled(ground.height_m)
 
 
-def rings_to(step_km: float, farthest_km: float) -> Rings:
+def rings_to(step_km: float, farthest_km: float) -> RangeRings:
     """The same rings whatever the range, and a whole number of knots of them."""
     firsts = [0]
     while (firsts[-1] - 1) * step_km <= farthest_km or len(firsts) % _KNOT_RINGS != 1:
         firsts.append(firsts[-1] + max(int(firsts[-1] * GROWTH), 1))
     samples = np.array(firsts, np.float64)
-    return Rings(samples[:-1] * step_km, (samples[1:] - 1) * step_km, step_km)
+    return RangeRings(samples[:-1] * step_km, (samples[1:] - 1) * step_km, step_km)
 
 
-class Fan:
+class WedgeFan:
     """Wedges from a site, each as far as its `last_ring`. Ranges count from `origin_km`."""
 
-    def __init__(self, site: LonLat, origin_km: float, rings: Rings, last_ring: np.ndarray) -> None:
+    def __init__(
+        self, site: LonLat, origin_km: float, rings: RangeRings, last_ring: np.ndarray
+    ) -> None:
         self._origin_km, self._rings = origin_km, rings
         self._cells = np.nonzero(np.arange(len(rings.first_km)) <= last_ring[:, None])
         self._knots_km = np.r_[rings.first_km[::_KNOT_RINGS], rings.last_km[-1] + rings.step_km]

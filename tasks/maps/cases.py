@@ -32,7 +32,7 @@ from quietzone.study.radio.spectrum import CRITERIA, SILENT_DBW, Criterion, Spec
 from quietzone.study.radio.victim import Receiver, Victim
 from quietzone.tasks.maps import reach
 from quietzone.tasks.maps.channel_bits import WORDS
-from quietzone.tasks.maps.channels import ChannelPlan, Paths
+from quietzone.tasks.maps.channels import ChannelPlan, TilePaths
 from quietzone.tasks.maps.settling import DOUBT_DB, doubtful
 
 CHANNELS = "n+1", "n+2", "n+3", "none"
@@ -250,7 +250,7 @@ class Case:
 
         planes = {ghz: view.losses(spec).reshape(-1, counts.size) for ghz, spec in specs.items()}
         is_swept = study.propagation.uses_terrain and study.propagation.method == "sweep"
-        paths = Paths(planes, DOUBT_DB * is_swept, counts.ravel(), coupling_at, exact)
+        paths = TilePaths(planes, DOUBT_DB * is_swept, counts.ravel(), coupling_at, exact)
         words, settled = self.plan.usable(paths, self.percents)
         view.settled += settled
         return {name: each.reshape(-1, *counts.shape) for name, each in words.items()}

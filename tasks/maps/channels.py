@@ -31,7 +31,7 @@ class StandIn(NamedTuple):
     drift: Drift
 
 
-class Paths(NamedTuple):
+class TilePaths(NamedTuple):
     """From the pixels of a tile to one receiver."""
 
     planes: Mapping[float, np.ndarray]  # of each grid, as (plane, pixel)
@@ -116,7 +116,7 @@ class ChannelPlan:
                     own[grid_ghz] = max(own.get(grid_ghz, -math.inf), sure_db)
         return found
 
-    def usable(self, paths: Paths, percents: int) -> tuple[dict[str, np.ndarray], int]:
+    def usable(self, paths: TilePaths, percents: int) -> tuple[dict[str, np.ndarray], int]:
         """The words, each as (time percentage, pixel), and the number of exact paths taken."""
         shape = percents, len(paths.counts)
         words = {name: np.full(shape, bits) for name, bits in self.all_usable.items()}
@@ -155,7 +155,7 @@ class ChannelPlan:
         return words, len(every)
 
     def _from_grids(
-        self, criteria: Sequence[Criterion], paths: Paths, pixels: Pixels
+        self, criteria: Sequence[Criterion], paths: TilePaths, pixels: Pixels
     ) -> tuple[np.ndarray, np.ndarray]:
         """Where a channel surely fails, as (time percentage, pixel), and the pixels still open."""
         best, worst = {}, {}

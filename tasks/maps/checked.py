@@ -20,7 +20,14 @@ from quietzone.tasks.losses.geodesy import LonLat, bearing_and_range
 from quietzone.tasks.maps import merged_channels
 from quietzone.tasks.maps.cases import CHANNELS, ZONES
 from quietzone.tasks.maps.channel_bits import USABLE, WORDS, Plans
-from quietzone.tasks.maps.derived import Comparison, Merge, Order, Part, Source, axes_of
+from quietzone.tasks.maps.derived import (
+    Comparison,
+    DerivedTileSummary,
+    Merge,
+    SourceMap,
+    TileToDerive,
+    axes_of,
+)
 from quietzone.tasks.maps.reach import discs, pixel_polar
 from quietzone.tasks.maps.regrid import centres_on
 from quietzone.tasks.maps.summary import area_km2
@@ -65,7 +72,7 @@ class CheckedMerge:
 
     SUMMED_UP: ClassVar[tuple[str, ...]] = ("margin_db", USABLE)
 
-    sources: Sequence[Source]
+    sources: Sequence[SourceMap]
     ranges: Sequence[Sequence[Range | None]]  # by source and site
     grid: PixelGrid
     sites: list[str]
@@ -108,7 +115,7 @@ class CheckedMerge:
     def layers(self) -> dict[str, Variable]:
         return self._variables
 
-    def pieces(self, order: Order) -> list[tuple[object, list[str]]]:
+    def pieces(self, order: TileToDerive) -> list[tuple[object, list[str]]]:
         (values, names), (numbering, counts) = self._whole.pieces(order)
         rules = list(self.carried.items()), self._ranges_key, list(self.plans.items())
         carried = [name for name in self._variables if name not in (*names, *counts)]
@@ -128,7 +135,7 @@ class CheckedMerge:
             name
         )
 
-    def keys_read(self, order: Order) -> Iterator[str]:
+    def keys_read(self, order: TileToDerive) -> Iterator[str]:
         yield from self._whole.keys_read(order)
         if self.plans:
             yield from merged_channels.keys_read(self.sources, self.grid, order.tile)
@@ -137,7 +144,7 @@ class CheckedMerge:
             for name in ["margin_db"] * (len(self.sources) > 1) + names:
                 yield from source.keys_under(source.worst_layer(name), None, self.grid, order.tile)
 
-    def plane(self, transmitter: str | None, order: Order) -> dict[str, np.ndarray]:
+    def plane(self, transmitter: str | None, order: TileToDerive) -> dict[str, np.ndarray]:
         (numbers, merge), tile = self._merges[transmitter], order.tile
         layers = merge.plane(transmitter, order._replace(sites=[order.sites[i] for i in numbers]))
         margin_db, unchecked = layers["margin_db"], self._unchecked(transmitter, tile)
@@ -199,7 +206,7 @@ class CheckedMerge:
 
         return source.worst(name, transmitter, on, self.grid, tile)
 
-    def part(self, tile: Tile, layers: dict[str, np.ndarray]) -> Part:
+    def part(self, tile: Tile, layers: dict[str, np.ndarray]) -> DerivedTileSummary:
         """Its areas also hold each plane's, under the plane's number."""
         part = self._whole.part(tile, {"margin_db": layers["margin_db"]})
         pixel_km2 = self.grid.pixel_area_km2(tile)
@@ -214,5 +221,5 @@ class CheckedMerge:
 class ComparisonByTransmitter(Comparison):
     """Of the new night's transmitters. One that the old night lacks was not studied then."""
 
-    def plane(self, transmitter: str | None, order: Order) -> dict[str, np.ndarray]:
+    def plane(self, transmitter: str | None, order: TileToDerive) -> dict[str, np.ndarray]:
         return super().plane(transmitter or self.new.labels["transmitter"][0], order)

@@ -12,7 +12,7 @@ import numpy as np
 from quietzone.catalog import keys, layout
 from quietzone.catalog.arrays import Array, Index, Variable
 from quietzone.catalog.buffer import buffered, read_ahead
-from quietzone.catalog.ledger import Chunks, Keeper, Page, Pieces
+from quietzone.catalog.ledger import Chunks, LedgerPage, LedgerWriter, Pieces
 from quietzone.catalog.store import Store
 from quietzone.study.area.pixels import PixelGrid, Tile
 from quietzone.tasks.maps import merged_channels
@@ -27,7 +27,7 @@ CHANGES = "allowed", "excluded", "gained", "lost"
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceMap:
     """A stored map. `labels` names every axis that it has or could have."""
 
     grid: PixelGrid
@@ -76,7 +76,7 @@ class Source:
         return reduce(np.fmin, found or [np.full(where[-1].shape, np.nan, np.float32)])
 
 
-class Order(NamedTuple):
+class TileToDerive(NamedTuple):
     """A tile to derive. For each source, `contents` hashes its values there, and `sites` are
     those that count there, or None if that is not known."""
 
@@ -86,13 +86,13 @@ class Order(NamedTuple):
     earlier: Pieces
 
 
-def shared_transmitters(sources: Sequence[Source]) -> list[str]:
+def shared_transmitters(sources: Sequence[SourceMap]) -> list[str]:
     """The transmitters' names if every map has the same several. Otherwise all count together."""
     names = [source.labels.get("transmitter", []) for source in sources]
     return names[0] if len(names[0]) > 1 and all(set(n) == set(names[0]) for n in names) else []
 
 
-class Part(NamedTuple):
+class DerivedTileSummary(NamedTuple):
     """What one tile adds to a derived map's summary and picture."""
 
     tile: Tile
@@ -101,7 +101,9 @@ class Part(NamedTuple):
     largest: tuple[float, float, float] | None = None  # a change in dB, its lon and lat
     km2_by_count: Mapping[str, np.ndarray] = {}  # of usable channels
 
-    def with_channels(self, grid: PixelGrid, plans: Plans, layers: dict[str, Any]) -> "Part":
+    def with_channels(
+        self, grid: PixelGrid, plans: Plans, layers: dict[str, Any]
+    ) -> "DerivedTileSummary":
         """`layers` has a plane for each of `plans`."""
         if USABLE not in layers:
             return self
@@ -120,18 +122,18 @@ class Derivation(Protocol):
 
     def layers(self) -> dict[str, Variable]: ...
 
-    def pieces(self, order: Order) -> list[tuple[Any, list[str]]]:
+    def pieces(self, order: TileToDerive) -> list[tuple[Any, list[str]]]:
         """What decides each piece of a tile, and its layers. The first holds the values."""
 
     def twins(self, name: str) -> list[Array]:
         """The stored layers that one may well equal."""
 
-    def keys_read(self, order: Order) -> Iterable[str]:
+    def keys_read(self, order: TileToDerive) -> Iterable[str]:
         """The chunks that `plane` reads, so that they can be fetched together."""
 
-    def plane(self, transmitter: str | None, order: Order) -> dict[str, np.ndarray]: ...
+    def plane(self, transmitter: str | None, order: TileToDerive) -> dict[str, np.ndarray]: ...
 
-    def part(self, tile: Tile, layers: dict[str, np.ndarray]) -> Part: ...
+    def part(self, tile: Tile, layers: dict[str, np.ndarray]) -> DerivedTileSummary: ...
 
 
 def axes_of(derivation: Derivation) -> dict[str, list[str]]:
@@ -146,10 +148,12 @@ class DerivingTask:
     targets: dict[str, Array]
     common: str
 
-    def __call__(self, orders: Sequence[Order]) -> list[tuple[Part, Page, bool]]:
+    def __call__(
+        self, orders: Sequence[TileToDerive]
+    ) -> list[tuple[DerivedTileSummary, LedgerPage, bool]]:
         """Also says whether each tile had to be made."""
         store = next(iter(self.targets.values())).store
-        keepers = [Keeper(store, order.earlier) for order in orders]
+        keepers = [LedgerWriter(store, order.earlier) for order in orders]
         lacking = store.each(lambda each: self._take(*each), zip(orders, keepers, strict=True))
         with buffered(store):
             return list(map(partial(self._make, store), orders, keepers, lacking))
@@ -158,7 +162,7 @@ class DerivingTask:
         planes: list[Index] = [(i,) for i in range(len(self.derivation.transmitters))] or [()]
         return [(self.targets[name], (*plane, *tile[:2])) for name in names for plane in planes]
 
-    def _take(self, order: Order, keeper: Keeper) -> dict[str, list[str]]:
+    def _take(self, order: TileToDerive, keeper: LedgerWriter) -> dict[str, list[str]]:
         """Link the earlier pieces. Returns the layers of the others, by their hash."""
         pieces = {
             keys.digest(self.common, order.tile, facts, names): names
@@ -169,8 +173,8 @@ class DerivingTask:
         return {digest: names for digest, names in pieces.items() if digest not in taken}
 
     def _make(
-        self, store: Store, order: Order, keeper: Keeper, lacking: dict[str, list[str]]
-    ) -> tuple[Part, Page, bool]:
+        self, store: Store, order: TileToDerive, keeper: LedgerWriter, lacking: dict[str, list[str]]
+    ) -> tuple[DerivedTileSummary, LedgerPage, bool]:
         derivation, tile = self.derivation, order.tile
         if lacking:
             read_ahead(store, derivation.keys_read(order))
@@ -204,7 +208,7 @@ class Merge:
     SUMMED_UP: ClassVar[tuple[str, ...]] = ("margin_db", USABLE)
 
     how: How
-    sources: Sequence[Source]
+    sources: Sequence[SourceMap]
     grid: PixelGrid
     sites: list[str]
     transmitters: list[str]
@@ -239,7 +243,7 @@ class Merge:
             **merged_channels.variables(grid, axes, self._plans),
         }
 
-    def pieces(self, order: Order) -> list[tuple[Any, list[str]]]:
+    def pieces(self, order: TileToDerive) -> list[tuple[Any, list[str]]]:
         """The sites' numbers have a piece of their own, so that a new site leaves the rest be."""
         counts = ["ruling_site", "sites_studied"]
         values = [name for name in self._names if name not in counts]
@@ -267,7 +271,7 @@ class Merge:
         is_plain = bool(ruling and ruling.variable.dims in dims and first.grid == self.grid)
         return self.how == "strictest" and is_alone and is_plain and self.sites == [*first.planes]
 
-    def keys_read(self, order: Order) -> Iterator[str]:
+    def keys_read(self, order: TileToDerive) -> Iterator[str]:
         if self._plans:
             yield from merged_channels.keys_read(self.sources, self.grid, order.tile)
         for source, sites in zip(self.sources, order.sites, strict=True):
@@ -296,7 +300,7 @@ class Merge:
         groups = itertools.groupby(sorted(worst), key=lambda emitter: emitter[0])
         return reduce(np.fmin, (_summed([worst[each] for each in group]) for _, group in groups))
 
-    def plane(self, transmitter: str | None, order: Order) -> dict[str, np.ndarray]:
+    def plane(self, transmitter: str | None, order: TileToDerive) -> dict[str, np.ndarray]:
         layers = (self._combined if self._is_combined else self._of)(transmitter, order)
         if self._has_eirp:
             arguments = "max_eirp_dbm", transmitter, least_on, self.grid, order.tile
@@ -307,7 +311,7 @@ class Merge:
             layers |= merged_channels.layers(self.sources, name, self._plans, *where)
         return layers | {"excluded": layers["margin_db"] < 0}
 
-    def _combined(self, transmitter: str | None, order: Order) -> dict[str, np.ndarray]:
+    def _combined(self, transmitter: str | None, order: TileToDerive) -> dict[str, np.ndarray]:
         least, ruling = (
             self.sources[0].worst(name, transmitter, least_on, self.grid, order.tile)
             for name in ("margin_db", "ruling_site")
@@ -321,7 +325,7 @@ class Merge:
         numbered = list(enumerate(self.sources))
         return [tuple(i for i, each in numbered if site in each.planes) for site in self.sites]
 
-    def _of(self, transmitter: str | None, order: Order) -> dict[str, np.ndarray]:
+    def _of(self, transmitter: str | None, order: TileToDerive) -> dict[str, np.ndarray]:
         tile = order.tile
         least = np.full(tile.shape, np.nan, np.float32)
         ruling, studied, excluding = np.zeros((3, *tile.shape), np.uint16)
@@ -347,11 +351,11 @@ class Merge:
         layers: dict[str, Any] = {"margin_db": least, "ruling_site": ruling}
         return layers | {"sites_studied": studied, "sites_excluding": excluding}
 
-    def part(self, tile: Tile, layers: dict[str, np.ndarray]) -> Part:
+    def part(self, tile: Tile, layers: dict[str, np.ndarray]) -> DerivedTileSummary:
         worst_db, pixel_km2 = np.fmin.reduce(layers["margin_db"]), self.grid.pixel_area_km2(tile)
         areas = {"area_km2": ~np.isnan(worst_db), "excluded_km2": worst_db < 0}
         km2 = {name: area_km2(pixels, pixel_km2) for name, pixels in areas.items()}
-        part = Part(tile, km2, {"margin_db": _thinned(self.grid, worst_db)})
+        part = DerivedTileSummary(tile, km2, {"margin_db": _thinned(self.grid, worst_db)})
         return part.with_channels(self.grid, self._plans, layers)
 
 
@@ -370,8 +374,8 @@ def _summed(margins_db: list[np.ndarray]) -> np.ndarray:
 class Comparison:
     SUMMED_UP: ClassVar[tuple[str, ...]] = ("change_db", "change")
 
-    old: Source
-    new: Source
+    old: SourceMap
+    new: SourceMap
     grid: PixelGrid
     transmitters: list[str]
 
@@ -382,18 +386,18 @@ class Comparison:
             "change": coded_layer(grid, axes, "change of the exclusion zone", CHANGES, 0),
         }
 
-    def pieces(self, order: Order) -> list[tuple[Any, list[str]]]:
+    def pieces(self, order: TileToDerive) -> list[tuple[Any, list[str]]]:
         return [(order.contents, list(self.SUMMED_UP))]
 
     def twins(self, name: str) -> list[Array]:
         return []
 
-    def keys_read(self, order: Order) -> Iterator[str]:
+    def keys_read(self, order: TileToDerive) -> Iterator[str]:
         for source in self.old, self.new:
             layer = source.worst_layer("margin_db")
             yield from source.keys_under(layer, None, self.grid, order.tile)
 
-    def plane(self, transmitter: str | None, order: Order) -> dict[str, np.ndarray]:
+    def plane(self, transmitter: str | None, order: TileToDerive) -> dict[str, np.ndarray]:
         old, new = (
             source.worst("margin_db", transmitter, centres_on, self.grid, order.tile)
             for source in (self.old, self.new)
@@ -404,7 +408,7 @@ class Comparison:
         # Ground that is no longer studied is not allowed; where it was excluded, a zone is lost.
         return {"change_db": change_db, "change": codes * ((old < 0) | ~np.isnan(new))}
 
-    def part(self, tile: Tile, layers: dict[str, np.ndarray]) -> Part:
+    def part(self, tile: Tile, layers: dict[str, np.ndarray]) -> DerivedTileSummary:
         grid, codes, change_db = self.grid, layers["change"], layers["change_db"]
         pixel_km2 = grid.pixel_area_km2(tile)
         km2 = {
@@ -418,4 +422,6 @@ class Comparison:
             largest = float(change_db[place]), float(lon), float(lat)
         codes, change_db, sizes = (_thinned(grid, each) for each in (codes, change_db, sizes))
         strongest_db = np.take_along_axis(change_db, sizes.argmax(axis=0)[None], 0)[0]
-        return Part(tile, km2, {"change": codes.max(axis=0), "change_db": strongest_db}, largest)
+        return DerivedTileSummary(
+            tile, km2, {"change": codes.max(axis=0), "change_db": strongest_db}, largest
+        )

@@ -17,10 +17,10 @@ from quietzone.tasks.maps import channel_bits
 from quietzone.tasks.maps.channel_bits import USABLE, WORDS, Plans
 
 if TYPE_CHECKING:
-    from quietzone.tasks.maps.derived import Source
+    from quietzone.tasks.maps.derived import SourceMap
 
 
-def common_plan(sources: Sequence["Source"], transmitter: str) -> Sequence[float] | None:
+def common_plan(sources: Sequence["SourceMap"], transmitter: str) -> Sequence[float] | None:
     """Its channels, if every one of the maps has bits for just those."""
     first, *others = (
         channel_bits.stored_plans(each.layers[WORDS[0]].variable).get(transmitter)
@@ -39,14 +39,16 @@ def variables(grid: PixelGrid, axes: layout.Axes, plans: Plans) -> dict[str, Var
     return {USABLE: channel_bits.count_variable(grid, axes), **words}
 
 
-def keys_read(sources: Sequence["Source"], grid: PixelGrid, tile: Tile) -> Iterator[str]:
+def keys_read(sources: Sequence["SourceMap"], grid: PixelGrid, tile: Tile) -> Iterator[str]:
     for source in sources:
         words = [name for name in WORDS if name in source.layers]
         for name in words + ["margin_db"] * bool(words):
             yield from source.keys_under(source.worst_layer(name), None, grid, tile)
 
 
-def _passing(source: "Source", name: str, plane: Index, grid: PixelGrid, tile: Tile) -> np.ndarray:
+def _passing(
+    source: "SourceMap", name: str, plane: Index, grid: PixelGrid, tile: Tile
+) -> np.ndarray:
     """One word of a map on a grid's tile. Outside the map's area, every bit is set."""
 
     def chunk(index: Index) -> np.ndarray:
@@ -72,7 +74,7 @@ def _passing(source: "Source", name: str, plane: Index, grid: PixelGrid, tile: T
 
 
 def layers(
-    sources: Sequence["Source"],
+    sources: Sequence["SourceMap"],
     transmitter: str,
     plans: Plans,
     grid: PixelGrid,

@@ -18,17 +18,17 @@ from quietzone.tasks.maps.layers import AXES, RULING_BAND, Layers, Recipe
 PREVIEW_PIXELS = 2400
 
 
-class Reach(NamedTuple):
+class FurthestPixel(NamedTuple):
     distance_km: float
     lon: float
     lat: float
 
 
 class SiteSummary(NamedTuple):
-    """Of one site in one tile. It is kept as JSON, which turns each `Reach` into a list."""
+    """Of one site in one tile. It is kept as JSON, which turns each `FurthestPixel` into a list."""
 
     case_km2: list[float]
-    furthest: list[Reach | None]
+    furthest: list[FurthestPixel | None]
     range_reached: bool
     settled: int
     bands: list[int]  # the code of the ruling band at each of `furthest`, or 0
@@ -60,7 +60,7 @@ def area_km2(pixels: np.ndarray, pixel_km2: np.ndarray) -> float:
 
 def _furthest(
     site: tuple[float, float], grid: PixelGrid, tile: Tile, excluded: np.ndarray
-) -> tuple[Reach, tuple[int, int]] | None:
+) -> tuple[FurthestPixel, tuple[int, int]] | None:
     """With its row and column. Along a row, the furthest point is at one of the ends."""
     rows = np.flatnonzero(excluded.any(axis=1))
     if not len(rows):
@@ -70,7 +70,7 @@ def _furthest(
     distance_km = bearing_and_range(site, lon, lat)[1]
     best = distance_km.argmax()
     pixel = int(rows[best % len(rows)]), int(np.stack(ends).flat[best])
-    return Reach(*(float(each.flat[best]) for each in (distance_km, lon, lat))), pixel
+    return FurthestPixel(*(float(each.flat[best]) for each in (distance_km, lon, lat))), pixel
 
 
 def range_reached(recipe: Recipe, site: Site, tile: Tile, layers: Layers) -> bool:
@@ -182,7 +182,9 @@ def summarise(recipe: Recipe, tiles: Iterable[TileSummary]) -> dict[str, Any]:
     for place, case in enumerate(cases):
         number, i = divmod(place, len(cases) // len(sites))
         found = [(each.furthest[i], each.bands[i]) for each in by_site[number]]
-        furthest, code = max(((Reach._make(at), n) for at, n in found if at), default=(None, 0))
+        furthest, code = max(
+            ((FurthestPixel._make(at), n) for at, n in found if at), default=(None, 0)
+        )
         if code and case["band"] != (band := recipe.bands[code - 1]):
             victims = recipe.study.victims_of(sites[number])
             ruling = next(each for each in victims if each.band_name == band)

@@ -10,7 +10,7 @@ import numpy as np
 from quietzone.catalog import keys
 from quietzone.catalog.arrays import Array, Index
 from quietzone.catalog.buffer import buffered, read_ahead
-from quietzone.catalog.ledger import Chunks, Keeper, Page, Pieces
+from quietzone.catalog.ledger import Chunks, LedgerPage, LedgerWriter, Pieces
 from quietzone.catalog.store import Store
 from quietzone.study.area.pixels import Tile
 from quietzone.study.area.region import Cover, inside
@@ -43,7 +43,7 @@ class LayersTask:
     grids: Sequence[Array]
     targets: dict[str, Array]
 
-    def __call__(self, orders: Sequence[TileOrder]) -> list[tuple[summary.TileSummary, Page]]:
+    def __call__(self, orders: Sequence[TileOrder]) -> list[tuple[summary.TileSummary, LedgerPage]]:
         makers = [_TileMaker(self, order) for order in orders]
         self.store.each(_TileMaker.take_earlier, makers)
         with buffered(self.store):
@@ -80,7 +80,7 @@ class LayersTask:
 class _TileMaker:
     def __init__(self, task: LayersTask, order: TileOrder) -> None:
         self._task, self._order, self._recipe = task, order, task.recipe
-        self._keeper, self._sites = Keeper(task.store, order.earlier), task.recipe.study.sites
+        self._keeper, self._sites = LedgerWriter(task.store, order.earlier), task.recipe.study.sites
         self._content = keys.digest(order.blank, list(order.digests.values()))
         self._taken: set[str] = set()
         self._mask = keys.digest(order.blank, STUDIED)
@@ -121,7 +121,7 @@ class _TileMaker:
         pieces |= {v: self._chunks(self._recipe.names, site) for site, v in self._own.items()}
         self._taken = self._keeper.take_all(pieces | {self._mask: self._mask_chunks})
 
-    def make(self) -> tuple[summary.TileSummary, Page]:
+    def make(self) -> tuple[summary.TileSummary, LedgerPage]:
         order, keeper, recipe = self._order, self._keeper, self._recipe
         lacking = {k: names for k, names in self._combined.items() if k not in self._taken}
         prefix, combination = "combined_" * (len(self._sites) > 1), Combination(recipe)

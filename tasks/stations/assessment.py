@@ -22,13 +22,13 @@ from quietzone.study.radio.victim import Receiver
 from quietzone.tasks.losses.models import range_warnings
 from quietzone.tasks.losses.spec import make_spec, refractivity_of
 from quietzone.tasks.stations.emitters import Emitters
-from quietzone.tasks.stations.memo import Memo
+from quietzone.tasks.stations.memo import SpectrumCache
 from quietzone.tasks.stations.paths import losses_at
 
 
 def affected_sites(study: Study, emitters: Emitters) -> np.ndarray:
     """[site, station]: whether any of the station's power counts there. It needs no terrain."""
-    memo = Memo.of(study)
+    memo = SpectrumCache.of(study)
 
     def sites_of(kind: Transmitter) -> np.ndarray:
         spectra = ((Spectrum(v, kind) for v in memo.victims(site)) for site in study.sites)
@@ -44,7 +44,7 @@ def affected_sites(study: Study, emitters: Emitters) -> np.ndarray:
 
 def affected_on_other_channels(study: Study, emitters: Emitters) -> np.ndarray:
     """The same, on any channel of the station's plan."""
-    memo = Memo.of(study)
+    memo = SpectrumCache.of(study)
     kinds: list[Transmitter] = []
     plans: dict[tuple[str, float], tuple[int, ...]] = {}
     for kind in emitters.kinds:
@@ -110,7 +110,9 @@ class Assessment:
         mapped: Callable[..., Iterable[Any]] = map,
     ) -> None:
         self._study, self._ground, self._spacing_m, self._mapped = study, ground, spacing_m, mapped
-        self.memo = Memo.of(study)  # cures, and a service's requests, try the same kinds again
+        self.memo = SpectrumCache.of(
+            study
+        )  # cures, and a service's requests, try the same kinds again
 
     def _criteria(self, spectrum: Spectrum, change_db: np.ndarray) -> list[Criterion]:
         if len(change_db) == 1 and not change_db.item():

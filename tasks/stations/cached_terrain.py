@@ -35,7 +35,7 @@ _FENCE_POSTS = 32
 _CLUSTER_CELLS = 20
 
 
-class Paths(NamedTuple):
+class PathFootprint(NamedTuple):
     """`sketch` is a quick shape, from which no part of the footprint is over `slack_deg` away.
 
     `near(boxes, degrees)` gives as much of the footprint as comes so near to them, with the same
@@ -139,7 +139,7 @@ class CachedTerrain:
     def keeps(self, ground: Ground) -> bool:
         return self._kept is not None and ground is self._kept.ground
 
-    def under(self, paths: Paths) -> tuple[Ground, list[str], FilesUsed] | None:
+    def under(self, paths: PathFootprint) -> tuple[Ground, list[str], FilesUsed] | None:
         """The ground, and its warnings. Away from the paths it may hold anything."""
         sketch, pieces = paths.sketch, self._pieces
         shapely.prepare(sketch)
@@ -196,7 +196,9 @@ class CachedTerrain:
         reach = 1.002 * (reach_deg + self._cell_deg)
         return np.flatnonzero(shapely.dwithin(shape, self.files.outlines, reach)).tolist()
 
-    def _interpolated(self, paths: Paths, marks: list[_Marks], near_deg: float) -> int | None:
+    def _interpolated(
+        self, paths: PathFootprint, marks: list[_Marks], near_deg: float
+    ) -> int | None:
         """The posts that a plan would count; or None, if it would stage a doubtful one."""
         marks = [each for each in marks if len(each.boxes)]
         met = [_boxes_near(paths.sketch, each, near_deg) for each in marks]

@@ -13,7 +13,7 @@ from quietzone.tasks.stations.emitters import Emitters
 from quietzone.tasks.stations.on_ground import OnGround
 
 LOWEST_M = 1.0
-_FINEST_M, _RUNG_M, _MOST_RUNGS = 0.1, 0.5, 100
+_FINEST_M, _STEP_M, _MOST_STEPS = 0.1, 0.5, 100
 _COARSE = 4  # every so many heights are tried first
 _HOPEFUL_DB = -10.0  # the heights between are tried next to one whose margin is above this
 _MORE_TURN_DEG = 1, 2, 5, 10, 20, 45, 90, 180
@@ -118,12 +118,12 @@ class Cures:
         # A lifted link, filed again with a height, would aim otherwise than it is tried here.
         lifted_rows = self._ground.rows[self._ground.is_lifted]
         asked_m[np.isin(self._refused.rows, lifted_rows)] = 0
-        step_m = _RUNG_M * np.ceil(asked_m / (_RUNG_M * _MOST_RUNGS)).clip(1)
+        step_m = _STEP_M * np.ceil(asked_m / (_STEP_M * _MOST_STEPS)).clip(1)
         counts = np.ceil((asked_m - LOWEST_M) / step_m - 1e-9).clip(0).astype(int)
         tried = np.repeat(np.arange(len(counts)), counts)
-        rung = np.arange(len(tried)) - np.searchsorted(tried, tried)
-        heights_m, margins_db = LOWEST_M + rung * step_m[tried], np.full(len(tried), -np.inf)
-        coarse = np.flatnonzero((rung % _COARSE == 0) | (rung == counts[tried] - 1))
+        step_number = np.arange(len(tried)) - np.searchsorted(tried, tried)
+        heights_m, margins_db = LOWEST_M + step_number * step_m[tried], np.full(len(tried), -np.inf)
+        coarse = np.flatnonzero((step_number % _COARSE == 0) | (step_number == counts[tried] - 1))
         margins_db[coarse] = self._lowered_db(tried[coarse], heights_m[coarse], False)
         is_fine = np.zeros(len(tried), bool)
         hopeful = np.flatnonzero(margins_db > _HOPEFUL_DB)
@@ -141,7 +141,7 @@ class Cures:
             some = (margins_db >= 0) & (heights_m >= floor_m[tried]) & (best_m[tried] == 0)
             whole_db = self._lowered_db(tried[some], heights_m[some], True)
             best_m = np.maximum(best_m, self._highest(tried[some], heights_m[some], whole_db))
-        tried = np.flatnonzero(best_m).repeat(fifths := round(_RUNG_M / _FINEST_M) - 1)
+        tried = np.flatnonzero(best_m).repeat(fifths := round(_STEP_M / _FINEST_M) - 1)
         heights_m = best_m[tried] + step_m[tried] * np.resize(
             np.arange(1, fifths + 1), len(tried)
         ) / (fifths + 1)

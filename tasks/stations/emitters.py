@@ -23,7 +23,7 @@ from quietzone.study.reading import fields
 from quietzone.study.reading.faults import describe
 from quietzone.study.reading.msi import is_msi
 from quietzone.study.reading.text import shown
-from quietzone.tasks.stations.memo import Memo
+from quietzone.tasks.stations.memo import SpectrumCache
 
 _PATTERN_SUFFIXES = (".msi", ".pln")
 _PER_STATION = 9
@@ -137,7 +137,7 @@ class _Kinds:
 
     def __init__(self, study: Study, folder: Path, default: str | None) -> None:
         self._study, self._folder, self._default = study, folder, default
-        self._memo = Memo.of(study)
+        self._memo = SpectrumCache.of(study)
         self._named = {each.name: each for each in study.transmitters}
         self._base = cache(self._find_base)
         self._base(default)

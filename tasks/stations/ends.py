@@ -19,7 +19,7 @@ HEIGHT_STEP_M = 5.0
 _MOST_HEIGHT_STEPS = 4  # each way
 
 
-class Ends(NamedTuple):
+class StationEnds(NamedTuple):
     """`listed` has a station for each end. Those of one row follow each other, as stated first."""
 
     listed: StationList
@@ -29,7 +29,7 @@ class Ends(NamedTuple):
     raised_m: np.ndarray  # above its stated height
 
 
-def ends_of(listed: StationList, worst_case: bool = True) -> Ends:
+def ends_of(listed: StationList, worst_case: bool = True) -> StationEnds:
     """Without `worst_case`, each direction of a link is one end, as it is stated."""
     stations, facts = [], []
     for row, station in enumerate(listed.stations):
@@ -44,13 +44,13 @@ def ends_of(listed: StationList, worst_case: bool = True) -> Ends:
                 facts.append((row, is_return, not number, raised_m))
     rows, is_return, is_stated, raised_m = np.array(facts, float).reshape(-1, 4).T
     flags = is_return.astype(bool), is_stated.astype(bool)
-    return Ends(listed._replace(stations=stations), rows.astype(int), *flags, raised_m)
+    return StationEnds(listed._replace(stations=stations), rows.astype(int), *flags, raised_m)
 
 
-def as_stated(listed: StationList) -> Ends:
+def as_stated(listed: StationList) -> StationEnds:
     """Each row as one end, for a list that already has a row for each direction."""
     count = len(listed.stations)
-    return Ends(
+    return StationEnds(
         listed, np.arange(count), np.zeros(count, bool), np.ones(count, bool), np.zeros(count)
     )
 

@@ -13,7 +13,7 @@ from quietzone.study.errors import InputError
 from quietzone.study.radio.mounting import Mounting
 from quietzone.study.reading.text import shown
 from quietzone.tasks.stations.emitters import Emitters
-from quietzone.tasks.stations.ends import Ends
+from quietzone.tasks.stations.ends import StationEnds
 
 _LOWEST_M = 0.1
 
@@ -30,8 +30,8 @@ class Heights(NamedTuple):
     doubts: list[tuple[str, str]]  # a warning, and one station's part of it
 
 
-def stand_stations(
-    ends: Ends, emitters: Emitters, stations: np.ndarray, terrain: Grid | None
+def resolve_station_heights(
+    ends: StationEnds, emitters: Emitters, stations: np.ndarray, terrain: Grid | None
 ) -> Heights:
     """`terrain` is None if none is used."""
     lon, lat, above_m = (each[stations] for each in (emitters.lon, emitters.lat, emitters.height_m))

@@ -14,10 +14,10 @@ MOST_VALUES = 10_000  # of a few kilobytes each
 
 Value = TypeVar("Value")
 
-_HELD: "WeakValueDictionary[int, Memo]" = WeakValueDictionary()
+_HELD: "WeakValueDictionary[int, SpectrumCache]" = WeakValueDictionary()
 
 
-class Memo:
+class SpectrumCache:
     """Two threads may both make a value, but then both get the same one."""
 
     def __init__(self, study: Study) -> None:
@@ -25,12 +25,12 @@ class Memo:
         self._values: dict[Hashable, tuple[Any, object]] = {}
 
     @classmethod
-    def of(cls, study: Study) -> "Memo":
+    def of(cls, study: Study) -> "SpectrumCache":
         """The one that is held for this very object, or else a new one."""
         return _HELD.get(id(study)) or cls(study)
 
     @classmethod
-    def hold(cls, study: Study) -> "Memo":
+    def hold(cls, study: Study) -> "SpectrumCache":
         """Checks of the study share it for as long as it is kept."""
         return _HELD.setdefault(id(study), cls(study))
 

@@ -16,8 +16,8 @@ from quietzone.study.radio.emission import overlap_hz
 from quietzone.study.radio.spectrum import FAR_SHARE
 from quietzone.study.reading.text import counted
 from quietzone.tasks.stations.emitters import Emitters
-from quietzone.tasks.stations.ends import Ends
-from quietzone.tasks.stations.memo import Memo
+from quietzone.tasks.stations.ends import StationEnds
+from quietzone.tasks.stations.memo import SpectrumCache
 
 NO_SITE = "can affect no site in the bands assessed, by its emits_mhz and the sites' front_end_mhz"
 _FAR, _INSIDE = "far from the site's band", "in the site's band"
@@ -48,7 +48,7 @@ def _notes(listed: StationList, marked: Mapping[tuple[str, str], list[int]]) -> 
 
 def notes_of(
     study: Study,
-    ends: Ends,
+    ends: StationEnds,
     emitters: Emitters,
     verdicts: Sequence[Record],
     far_keys: Mapping[int, str],
@@ -72,7 +72,7 @@ def notes_of(
 
 def carrier_notes(study: Study, listed: StationList, emitters: Emitters) -> Notes:
     """Of carriers in a band that the study does not assess, or in which emissions are banned."""
-    memo = Memo.of(study)
+    memo = SpectrumCache.of(study)
     remarks = memo.get("remarks", lambda: CarrierRemarks(study))
     groups_of = defaultdict[Remark, set[int]](set)
 
@@ -100,7 +100,7 @@ def _verdict_notes(
     far_keys: Mapping[int, str],
 ) -> Notes:
     """Of verdicts that rest on what the study assumes. `far_keys` are those of the worst sites."""
-    memo = Memo.of(study)
+    memo = SpectrumCache.of(study)
     bands_hz = {each.band_hz for site in study.sites for each in memo.victims(site)}
     low_mhz = round(min(low for low, _ in bands_hz) * (1 - FAR_SHARE) / 1e6)
     high_mhz = round(max(high for _, high in bands_hz) * (1 + FAR_SHARE) / 1e6)

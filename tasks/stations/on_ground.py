@@ -5,8 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from quietzone.formats.terrain.at_sites import Standing, stand_sites
-from quietzone.formats.terrain.for_study import is_sunk, sea_warnings, sunk_warnings
+from quietzone.formats.terrain.at_sites import SiteHeights, resolve_site_heights
+from quietzone.formats.terrain.for_study import (
+    is_masked_as_sea,
+    masked_as_sea_warnings,
+    sea_warnings,
+)
 from quietzone.study.keys.study import Study
 from quietzone.study.radio.spectrum import Spectrum
 from quietzone.study.radio.victim import Receiver
@@ -14,10 +18,10 @@ from quietzone.study.reading.text import shown
 from quietzone.tasks.losses.spec import LossSpec, make_spec, refractivity_of
 from quietzone.tasks.stations.assessment import Assessment, Finding
 from quietzone.tasks.stations.emitters import Emitters
-from quietzone.tasks.stations.ends import Ends
-from quietzone.tasks.stations.heights import stand_stations
-from quietzone.tasks.stations.memo import Memo
-from quietzone.tasks.stations.terrain import Staged
+from quietzone.tasks.stations.ends import StationEnds
+from quietzone.tasks.stations.heights import resolve_station_heights
+from quietzone.tasks.stations.memo import SpectrumCache
+from quietzone.tasks.stations.terrain import StationTerrain
 
 Measure = Callable[[Finding], np.ndarray]
 """A figure for each of a finding's stations, of which the least counts."""
@@ -33,25 +37,27 @@ class OnGround:
     def __init__(
         self,
         study: Study,
-        ends: Ends,
+        ends: StationEnds,
         emitters: Emitters,
-        staged: Staged,
+        staged: StationTerrain,
         mapped: Callable[..., Iterable[Any]] = map,
     ) -> None:
         planned, posts = staged.planned, staged.ground.height_m
         self.study, self.staged = study, staged
         patch = (lambda *_: posts) if study.uses_terrain else None
 
-        def stand() -> tuple[Standing, list[str]]:
-            return stand_sites(planned.study, patch), sea_warnings(planned.study, staged.ground)
+        def stand() -> tuple[SiteHeights, list[str]]:
+            return resolve_site_heights(planned.study, patch), sea_warnings(
+                planned.study, staged.ground
+            )
 
         # Terrain that was staged for this check alone must not be kept.
-        memo = Memo.of(study) if staged.is_kept else Memo(study)
+        memo = SpectrumCache.of(study) if staged.is_kept else SpectrumCache(study)
         standing, at_sea = memo.get(("stood", *planned.sites), stand, staged.ground)
         stood, self.antennas, of_sites = standing
         self.sites = dict(zip(planned.sites, stood.sites, strict=True))
         has_ground = study.uses_terrain or study.terrain.sources == "flat"
-        self.heights = stand_stations(
+        self.heights = resolve_station_heights(
             ends, emitters, planned.stations, posts if has_ground else None
         )
         is_standing = np.isfinite(self.heights.above_m)
@@ -62,10 +68,12 @@ class OnGround:
         own = self.heights.above_m[is_standing], self.heights.far_top_m[is_standing]
         self.emitters = emitters.taken(self.ends).standing(*own)
         self.assessment = Assessment(study, staged.ground, planned.spacing_m, mapped)
-        sunk = np.sort(self.ends[is_sunk(staged.ground, self.emitters.lon, self.emitters.lat)])
+        sunk = np.sort(
+            self.ends[is_masked_as_sea(staged.ground, self.emitters.lon, self.emitters.lat)]
+        )
         names = dict.fromkeys(shown(ends.listed.stations[index].id) for index in sunk)
         self.warnings = staged.warnings + at_sea + of_sites
-        self.warnings += sunk_warnings(list(names))
+        self.warnings += masked_as_sea_warnings(list(names))
 
     def spec_of(self, spectrum: Spectrum, receiver: Receiver) -> LossSpec:
         """How the losses to one antenna are computed, whatever the frequency and the height."""

@@ -11,9 +11,9 @@ from quietzone.formats.terrain.lattice import Bounds
 from quietzone.kernels.grids import Ground
 from quietzone.study.errors import InputError
 from quietzone.study.keys.study import Study
-from quietzone.tasks.stations.cached_terrain import CachedTerrain, FilesUsed, Paths
+from quietzone.tasks.stations.cached_terrain import CachedTerrain, FilesUsed, PathFootprint
 from quietzone.tasks.stations.map_lattice import MapLattice
-from quietzone.tasks.stations.memo import Memo
+from quietzone.tasks.stations.memo import SpectrumCache
 from quietzone.tasks.stations.terrain_files import TerrainFiles
 
 MOST_READ_AHEAD_BYTES = 2**31  # larger terrain is read into memory as paths first cross it
@@ -21,18 +21,18 @@ _KEPT_DEG = 8  # how far beyond the sites terrain is kept in memory
 _SEARCH_DEG = 3  # more than a piece of any usual lattice, with its surroundings
 _MOST_LATTICES = 16
 
-_HELD: "WeakValueDictionary[int, Ready]" = WeakValueDictionary()
+_HELD: "WeakValueDictionary[int, PreloadedTerrain]" = WeakValueDictionary()
 
 
-class Ready:
+class PreloadedTerrain:
     def __init__(self, study: Study) -> None:
         self.study, self._lock = study, threading.RLock()
         self._lattices: dict[tuple[int, ...], MapLattice] = {}
-        self._memo: Memo | None = None
+        self._memo: SpectrumCache | None = None
         self._kept: CachedTerrain | None = None
 
     @classmethod
-    def of(cls, study: Study) -> "Ready":
+    def of(cls, study: Study) -> "PreloadedTerrain":
         """The one that is held for this very object, or else a new one."""
         if (held := _HELD.get(id(study))) is None:
             return cls(study)
@@ -40,10 +40,10 @@ class Ready:
         return held
 
     @classmethod
-    def hold(cls, study: Study) -> "Ready":
+    def hold(cls, study: Study) -> "PreloadedTerrain":
         """Read the terrain into memory. Checks of the study use it for as long as this is kept."""
         _HELD[id(study)] = ready = cls(study)
-        ready._memo = Memo.hold(study)
+        ready._memo = SpectrumCache.hold(study)
         ready._refresh()
         return ready
 
@@ -82,7 +82,7 @@ class Ready:
         return bool(mapped.file and not self.study.propagation.land_cover)
 
     def ground_under(
-        self, mapped: MapLattice, paths: Paths
+        self, mapped: MapLattice, paths: PathFootprint
     ) -> tuple[Ground, list[str], FilesUsed] | None:
         """None where a plan must decide. The plan also names any bad file that it needs."""
         assert mapped.file

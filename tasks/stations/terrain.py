@@ -27,9 +27,9 @@ from quietzone.study.area.pixels import GEOD
 from quietzone.study.errors import InputError
 from quietzone.study.keys.study import Study
 from quietzone.tasks.losses.geodesy import LonLat
-from quietzone.tasks.stations.cached_terrain import FilesUsed, Paths
+from quietzone.tasks.stations.cached_terrain import FilesUsed, PathFootprint
 from quietzone.tasks.stations.reach import by_sites
-from quietzone.tasks.stations.ready import Ready, with_sites
+from quietzone.tasks.stations.ready import PreloadedTerrain, with_sites
 
 MOST_FAILED_STAGINGS = 300
 _LINE_POINTS = 33
@@ -43,7 +43,7 @@ _CROWDED = 5  # stations in a degree of bearing
 _ARC_DEG = np.add.outer(np.arange(10) / 10, (1e-6, 0.1 - 1e-6)).ravel()
 
 
-class Places(NamedTuple):
+class StationPlaces(NamedTuple):
     """Of stations, and of the far ends of those that are links. NaN is none."""
 
     lon: np.ndarray
@@ -52,7 +52,7 @@ class Places(NamedTuple):
     far_lat: np.ndarray
 
     @classmethod
-    def of(cls, *lists: StationList) -> "Places":
+    def of(cls, *lists: StationList) -> "StationPlaces":
         nowhere = np.nan, np.nan
         rows = [
             (*(nowhere if s.fault else (s.lon, s.lat)), *(s.far_end or nowhere)[:2])
@@ -66,7 +66,7 @@ Files = TypeVar("Files", bound=TerrainPlan | FilesUsed, covariant=True)
 Own = TypeVar("Own", bound=TerrainPlan | FilesUsed)
 
 
-class Planned(NamedTuple, Generic[Files]):
+class StationGroup(NamedTuple, Generic[Files]):
     """Stations whose paths are read on the same posts."""
 
     stations: np.ndarray  # indices
@@ -76,8 +76,8 @@ class Planned(NamedTuple, Generic[Files]):
     spacing_m: float  # which sets the step of the paths
 
 
-class Staged(NamedTuple):
-    planned: Planned[TerrainPlan | FilesUsed]
+class StationTerrain(NamedTuple):
+    planned: StationGroup[TerrainPlan | FilesUsed]
     ground: Ground
     warnings: list[str]
     is_kept: bool = False  # in memory, for later checks
@@ -88,11 +88,11 @@ Faults = dict[int, str]
 
 
 def planned_terrain(
-    study: Study, places: Places, reach: np.ndarray
-) -> Iterator[Planned[TerrainPlan]]:
+    study: Study, places: StationPlaces, reach: np.ndarray
+) -> Iterator[StationGroup[TerrainPlan]]:
     """For every station that has a site in `reach[site, station]`. Missing terrain is an error."""
     for sites, stations in by_sites(reach, np.flatnonzero(reach.any(axis=0))):
-        planner = _Planner(Ready(study), sites, places, reach, stations)
+        planner = _Planner(PreloadedTerrain(study), sites, places, reach, stations)
         for group in planner.groups():
             try:
                 planned = planner.planned(group, is_even=True)
@@ -102,10 +102,10 @@ def planned_terrain(
 
 
 def staged_terrain(
-    study: Study, places: Places, reach: np.ndarray, needs: np.ndarray
-) -> Iterator[Staged | Faults]:
+    study: Study, places: StationPlaces, reach: np.ndarray, needs: np.ndarray
+) -> Iterator[StationTerrain | Faults]:
     """The same, read into memory, for the paths in `needs`. Missing terrain faults its stations."""
-    ready = Ready.of(study)
+    ready = PreloadedTerrain.of(study)
     for sites, stations in by_sites(reach, np.flatnonzero(needs.any(axis=0))):
         yield from _Planner(ready, sites, places, needs, stations).all_staged()
 
@@ -144,9 +144,9 @@ class _Planner:
 
     def __init__(
         self,
-        ready: Ready,
+        ready: PreloadedTerrain,
         sites: list[int],
-        places: Places,
+        places: StationPlaces,
         needs: np.ndarray,
         stations: np.ndarray,
     ) -> None:
@@ -189,29 +189,29 @@ class _Planner:
             return shapely.union(self._even_footprint, self._map.anchor)
         return shapely.union(self._footprint(stations, is_even), self._map.anchor)
 
-    def _with(self, stations: np.ndarray, terrain: Own, spacing_m: float) -> Planned[Own]:
+    def _with(self, stations: np.ndarray, terrain: Own, spacing_m: float) -> StationGroup[Own]:
         sites = [number for number in self._sites if self._needs[number, stations].any()]
-        return Planned(stations, sites, with_sites(self._whole, sites), terrain, spacing_m)
+        return StationGroup(stations, sites, with_sites(self._whole, sites), terrain, spacing_m)
 
-    def planned(self, stations: np.ndarray, is_even: bool) -> Planned[TerrainPlan]:
+    def planned(self, stations: np.ndarray, is_even: bool) -> StationGroup[TerrainPlan]:
         terrain = plan_ground(self._map.study, self._whole_footprint(stations, is_even))
         return self._with(stations, terrain, self._map.spacing_m or terrain.spacing_m)
 
-    def _cached(self, stations: np.ndarray, is_even: bool) -> Staged | None:
+    def _cached(self, stations: np.ndarray, is_even: bool) -> StationTerrain | None:
         if not (self._map.spacing_m and self._ready.can_cache(self._map)):
             return None
         paths = self._sketched(stations, is_even)
         if not (found := self._ready.ground_under(self._map, paths)):
             return None
         planned = self._with(stations, found[2], self._map.spacing_m)
-        return Staged(planned, *found[:2], self._ready.keeps(found[0]))
+        return StationTerrain(planned, *found[:2], self._ready.keeps(found[0]))
 
-    def _sketched(self, stations: np.ndarray, is_even: bool) -> Paths:
+    def _sketched(self, stations: np.ndarray, is_even: bool) -> PathFootprint:
         """A few paths are drawn as lines, which are far quicker than their footprint."""
         whole = cache(lambda: self._whole_footprint(stations, is_even))
         count = len(np.unique(self._lon[stations] + 1j * self._lat[stations]))
         if count > _MOST_SKETCHED:
-            return Paths(whole(), 0.0, whole, lambda *_: whole())
+            return PathFootprint(whole(), 0.0, whole, lambda *_: whole())
         ends = list(self._ends(stations, True))
         antenna = np.repeat(np.arange(len(ends)), [each.shape[1] for _, each in ends])
         places = np.array([place for place, _ in ends])[antenna]
@@ -235,7 +235,7 @@ class _Planner:
             shapes = [paths_footprint(*place, *each) for place, each in chosen]
             return shapely.union_all([*shapes, *specks])
 
-        return Paths(sketch, slack_deg, whole, near)
+        return PathFootprint(sketch, slack_deg, whole, near)
 
     def _far_ends(self, stations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Which of these stations are links, and for each the speck of ground under its far end."""
@@ -270,14 +270,16 @@ class _Planner:
         lon, lat = self._lon[stations], self._lat[stations]
         return _lines(0 * lon + place[0], 0 * lat + place[1], lon, lat)[0]
 
-    def all_staged(self) -> Iterator[Staged | Faults]:
+    def all_staged(self) -> Iterator[StationTerrain | Faults]:
         if cached := self._cached(self._stations, True):
             yield cached
             return
         for group in self.groups():
             yield from self.staged(group)
 
-    def staged(self, stations: np.ndarray, is_first: bool = True) -> Iterator[Staged | Faults]:
+    def staged(
+        self, stations: np.ndarray, is_first: bool = True
+    ) -> Iterator[StationTerrain | Faults]:
         """Staging is all or nothing, so it is tried again without the stations that fail it."""
         if not len(stations):
             return
@@ -292,7 +294,7 @@ class _Planner:
                 raise
             cause = str(error)
         else:
-            yield Staged(planned, ground, report["warnings"])
+            yield StationTerrain(planned, ground, report["warnings"])
             return
         self._failures += 1
         if is_first:

@@ -10,7 +10,7 @@ from studies import DATA
 
 from quietzone import QuietzoneWarning
 from quietzone.catalog import keys, leases, runs
-from quietzone.catalog.backends import Folder
+from quietzone.catalog.backends import DiskBackend
 from quietzone.catalog.collect import collect
 from quietzone.catalog.store import LostLeaseError, Store, StoreError
 from quietzone.catalog.verify import verify
@@ -49,7 +49,7 @@ def test_gc_frees_a_full_disk(small_disk):
 
 
 def test_without_its_lease_gc_spares_a_run_that_starts_meanwhile(tmp_path, monkeypatch):
-    store, remove, write = unpacked(tmp_path), Folder.remove, Folder.write
+    store, remove, write = unpacked(tmp_path), DiskBackend.remove, DiskBackend.write
     wanted = collect(store, 1, None, True).keys[-1]
 
     def refusing(self, key, *more):
@@ -61,13 +61,13 @@ def test_without_its_lease_gc_spares_a_run_that_starts_meanwhile(tmp_path, monke
         store.write_json("leases/run-new.json", {"expires": time.time() + 60, "keys": [wanted]})
         remove(self, key, *more)
 
-    monkeypatch.setattr(Folder, "write", refusing)
-    monkeypatch.setattr(Folder, "remove", starting)
+    monkeypatch.setattr(DiskBackend, "write", refusing)
+    monkeypatch.setattr(DiskBackend, "remove", starting)
     assert len(collect(store, 1, None, False).runs) == 2 and store.size(wanted)
 
 
 def test_gc_that_stalled_removes_nothing_more_though_it_could_renew(tmp_path, monkeypatch):
-    store, remove, now, held = unpacked(tmp_path), Folder.remove, time.time, []
+    store, remove, now, held = unpacked(tmp_path), DiskBackend.remove, time.time, []
     take = leases.LapsingLease._take
     monkeypatch.setattr(leases.LapsingLease, "_take", lambda self: (take(self), held.append(self)))
     left = {}
@@ -80,7 +80,7 @@ def test_gc_that_stalled_removes_nothing_more_though_it_could_renew(tmp_path, mo
                 held[0]._renew()
         remove(self, key, *more)
 
-    monkeypatch.setattr(Folder, "remove", stalling)
+    monkeypatch.setattr(DiskBackend, "remove", stalling)
     with pytest.raises(LostLeaseError, match="lost its lease"):
         collect(store, 1, None, False)
     assert store.sizes(*keys.DATA_FOLDERS) == left
@@ -94,7 +94,7 @@ def test_on_s3_gc_takes_few_turns_and_removes_the_same(tmp_path, bucket):
     planned = collect(store, 1, None, True)
     bucket.latency_s, bucket.requests = 0.05, []
     done = collect(store, 1, None, False)
-    assert bucket.in_turn() < 60 and "HEAD" not in {each.method for each in bucket.requests}
+    assert bucket.sequential() < 60 and "HEAD" not in {each.method for each in bucket.requests}
     bucket.latency_s = 0
     assert done == planned and done[:2] == collect(local, 1, None, False)[:2]
     assert store.sizes("") == local.sizes("") and not verify(store).faults

@@ -53,7 +53,7 @@ def test_each_operation_is_one_request_and_the_tally_says_so(bucket):
     assert [each.method for each in bucket.requests] == [
         *("PUT", "GET", "GET", "PUT", "HEAD", "GET")
     ]
-    assert (tally.requests, tally.in_turn, bucket.in_turn()) == (6, 6, 6)
+    assert (tally.requests, tally.sequential, bucket.sequential()) == (6, 6, 6)
 
 
 def test_many_files_are_written_listed_and_removed_in_few_turns(bucket):
@@ -61,7 +61,7 @@ def test_many_files_are_written_listed_and_removed_in_few_turns(bucket):
     files = {f"g.zarr/c/0/{row}/{col}": b"x" * (1 + col) for row in range(3) for col in range(350)}
     with requests.counting() as tally:
         store.write_many(files)
-    assert (tally.requests, tally.in_turn) == (1050, 17)  # 64 at a time
+    assert (tally.requests, tally.sequential) == (1050, 17)  # 64 at a time
     bucket.requests.clear()
     assert store.sizes("g.zarr") == {key: len(content) for key, content in files.items()}
     assert store.remove_many(["g.zarr"]).bytes == sum(map(len, files.values()))
@@ -71,7 +71,7 @@ def test_many_files_are_written_listed_and_removed_in_few_turns(bucket):
     bucket.requests.clear()
     bucket.latency_s = 0.5
     store.read_many(list(files)[:40])
-    assert len(bucket.requests) == 40 and bucket.in_turn() <= 4
+    assert len(bucket.requests) == 40 and bucket.sequential() <= 4
 
 
 def test_after_an_error_no_more_work_is_started():

@@ -70,7 +70,7 @@ def test_a_frozen_server_is_given_up_and_used_again_when_it_wakes(monkeypatch, s
 
 def test_the_alert_ends_on_a_disk_that_hangs(tmp_path, monkeypatch):
     ended = threading.Event()
-    monkeypatch.setattr(backends.Folder, "read", lambda *_: ended.wait() and b"")
+    monkeypatch.setattr(backends.DiskBackend, "read", lambda *_: ended.wait() and b"")
     monkeypatch.setattr(runs, "ALERT_S", 0.1)
     try:
         with pytest.raises(QuietzoneError, match="did not answer"):

@@ -45,8 +45,8 @@ def test_distant_workers_publish_what_threads_do(tmp_path, client, monkeypatch):
 
 
 def test_a_parcel_that_changed_in_the_store_is_not_opened(tmp_path):
-    parcel = workers.Post(Store.at(tmp_path), "parcels").send([1, 2])
-    assert parcel.get() == [1, 2]
+    payload = workers.PayloadSender(Store.at(tmp_path), "parcels").send([1, 2])
+    assert payload.get() == [1, 2]
     next(tmp_path.glob("parcels/*")).write_bytes(b"other")
     with pytest.raises(DamagedError, match="missing or damaged"):
-        parcel.get()
+        payload.get()

@@ -22,17 +22,17 @@ def test_a_night_and_gc_make_at_most_150_requests_in_turn(tmp_path, bucket):
     path = write_study(tmp_path / "s.toml", study)
     night = "nightly", path, "--publish", out, "--publish-keep", 1
 
-    def in_turn(*arguments):
+    def sequential(*arguments):
         bucket.latency_s, bucket.requests = 0.1, []
         command(*arguments, "--store", store)
-        return bucket.in_turn()
+        return bucket.sequential()
 
     command(*night, "--store", store, "--scheduler", "threads")
     # A night with a change makes the most: it also checks, compares and prunes.
     study["sites"][0]["gain_dbi"] = 3
     write_study(tmp_path / "s.toml", study)
-    assert in_turn(*night, "--workers", 1) <= 150 and len(bucket.requests) > 300
-    assert in_turn("gc", "--keep", 1) <= 150
-    assert in_turn("verify", "--publish", out) <= 150
+    assert sequential(*night, "--workers", 1) <= 150 and len(bucket.requests) > 300
+    assert sequential("gc", "--keep", 1) <= 150
+    assert sequential("verify", "--publish", out) <= 150
     bucket.latency_s = 0
     xr.testing.assert_equal(quietzone.open_run("hills", store), quietzone.loss_map(path))

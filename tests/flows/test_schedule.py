@@ -14,7 +14,7 @@ from services import Relay, ask, running, wait_for
 from studies import cli, hills_study, write_study
 
 import quietzone
-from quietzone.catalog import turns
+from quietzone.catalog import night_lock
 from quietzone.catalog.store import Store
 from quietzone.flows import schedule
 from quietzone.flows.nightly import nightly
@@ -25,7 +25,7 @@ until = partial(wait_for, seconds=120, every_s=0.5)
 
 @pytest.fixture
 def store(tmp_path, monkeypatch):
-    monkeypatch.setattr(turns, "RENEWAL_S", 0.2)
+    monkeypatch.setattr(night_lock, "RENEWAL_S", 0.2)
     return Store.at(tmp_path / "store").create()
 
 
@@ -37,10 +37,10 @@ def left_by_a_reboot(store, seconds):
 def test_a_night_is_skipped_beside_a_live_one_of_its_name(store, tmp_path, prefect_url):
     name = f"n{uuid.uuid4().hex}"
     study = write_study(tmp_path / "s.toml", hills_study(tmp_path))
-    with turns.turn(store, name, None), turns.turn(store, f"{name}-2", None):
+    with night_lock.acquire(store, name, None), night_lock.acquire(store, f"{name}-2", None):
         with pytest.raises(quietzone.QuietzoneError, match=f"skipped.*process {os.getpid()}"):
             quietzone.nightly(study, store.url, name=name)
-        assert turns.is_taken(store, name)
+        assert night_lock.is_taken(store, name)
     assert not store.names("runs") and not store.names("leases")
     failed = ask(
         prefect_url, "flow_runs/filter", flow_runs={"state": {"type": {"any_": ["FAILED"]}}}
@@ -50,10 +50,10 @@ def test_a_night_is_skipped_beside_a_live_one_of_its_name(store, tmp_path, prefe
 
 def test_a_dead_night_holds_the_next_only_until_its_lease_ends(store):
     left_by_a_reboot(store, 1)
-    assert turns.is_taken(store, "a")
-    with turns.turn(store, "a", None) as turn:
-        assert turn.dead_flow_runs == ["dead"] and len(store.names("leases")) == 1
-        turn.confirm()
+    assert night_lock.is_taken(store, "a")
+    with night_lock.acquire(store, "a", None) as lock:
+        assert lock.dead_flow_runs == ["dead"] and len(store.names("leases")) == 1
+        lock.confirm()
 
 
 def test_nights_that_start_at_once_do_not_overlap(store):
@@ -61,25 +61,25 @@ def test_nights_that_start_at_once_do_not_overlap(store):
 
     def night(_):
         start.wait()
-        with turns.turn(store, "a", None):
+        with night_lock.acquire(store, "a", None):
             assert inside.acquire(blocking=False)
             time.sleep(0.02)
             inside.release()
 
     with ThreadPoolExecutor(6) as pool:
         errors = [each.exception() for each in [pool.submit(night, i) for i in range(6)]]
-    assert None in errors and all(isinstance(e, turns.NotOurTurnError | None) for e in errors)
+    assert None in errors and all(isinstance(e, night_lock.NightLockedError | None) for e in errors)
 
 
 def test_a_night_that_was_replaced_may_not_publish(store):
-    with turns.turn(store, "a", None) as turn:
+    with night_lock.acquire(store, "a", None) as lock:
         store.write("latest/a.json", b"a later night")
-        with pytest.raises(turns.NotOurTurnError):
-            turn.confirm()
-    with turns.turn(store, "a", None) as turn:
+        with pytest.raises(night_lock.NightLockedError):
+            lock.confirm()
+    with night_lock.acquire(store, "a", None) as lock:
         left_by_a_reboot(store, 60)
-        with pytest.raises(turns.NotOurTurnError):
-            turn.confirm()
+        with pytest.raises(night_lock.NightLockedError):
+            lock.confirm()
 
 
 def test_serve_fails_a_dead_night_without_waiting_for_the_next(store, prefect_url, monkeypatch):
@@ -91,12 +91,12 @@ def test_serve_fails_a_dead_night_without_waiting_for_the_next(store, prefect_ur
 
     def state_after_a_look():
         with temporary_settings({PREFECT_API_URL: prefect_url}):
-            serving._fail_the_dead()
+            serving._fail_dead_nights()
         return post("flow_runs/filter", flow_runs={"id": {"any_": [run["id"]]}})[0]["state_type"]
 
     assert state_after_a_look() == "PENDING"  # it may be starting
     monkeypatch.setattr(schedule, "STARTING_S", 0)
-    with turns.turn(store, name, run["id"]):
+    with night_lock.acquire(store, name, run["id"]):
         assert state_after_a_look() == "PENDING"
     assert state_after_a_look() == "CRASHED"
 

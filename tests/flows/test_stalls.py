@@ -11,8 +11,8 @@ import pytest
 from studies import hills_study, write_study
 
 import quietzone
-from quietzone.catalog import leases, runs, turns
-from quietzone.catalog.backends import Bucket
+from quietzone.catalog import leases, night_lock, runs
+from quietzone.catalog.backends import S3Backend
 from quietzone.catalog.publication import Publication
 from quietzone.catalog.store import LostLeaseError, Store
 from quietzone.flows.publishing import Publishing
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::quietzone.QuietzoneWarning")
 
 @pytest.fixture
 def study(tmp_path, monkeypatch):
-    monkeypatch.setattr(turns, "RENEWAL_S", 20)  # a stalled process renews nothing
+    monkeypatch.setattr(night_lock, "RENEWAL_S", 20)  # a stalled process renews nothing
     return write_study(tmp_path / "s.toml", hills_study(tmp_path, "30 arcsec"))
 
 
@@ -102,7 +102,7 @@ def test_in_a_folder_a_replaced_night_changes_nothing(study, tmp_path, monkeypat
 
 def test_on_s3_a_replaced_night_changes_nothing(study, tmp_path, bucket, monkeypatch):
     store, out = Store.at(tmp_path / "store"), Publication.of(bucket.url)
-    hooks = (Bucket, "write", 1), (Bucket, "copy", 2)
+    hooks = (S3Backend, "write", 1), (S3Backend, "copy", 2)
     stalled_at = stall_everywhere(study, store, out, hooks, monkeypatch)
     assert {"report.html", "item.json", "catalog.json"} < set(stalled_at)
 

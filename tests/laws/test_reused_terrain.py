@@ -12,9 +12,9 @@ from quietzone.formats.lists.stations import read_stations
 from quietzone.formats.terrain.pieces import Pieces
 from quietzone.formats.terrain.plan import TerrainPlan
 from quietzone.kernels.version import cache_folder
-from quietzone.local.check import Wanted, check_stations
+from quietzone.local.check import CheckExtras, check_stations
 from quietzone.tasks.stations import terrain_files
-from quietzone.tasks.stations.ready import Ready
+from quietzone.tasks.stations.ready import PreloadedTerrain
 
 WEST, NORTH, STEP = -84.2, 37.15, 1 / 1200  # so that four pieces meet at 84° W, 37° N
 
@@ -59,12 +59,14 @@ class Land:
     def check(self, places):
         listed = read_stations(InMemory(("lon", "lat"), [tuple(map(str, p)) for p in places]))
         inputs = []
-        wanted = Wanted(False, True, lambda on: inputs.append(on.staged.planned.terrain.inputs()))
+        wanted = CheckExtras(
+            False, True, lambda on: inputs.append(on.staged.planned.terrain.inputs())
+        )
         return check_stations(self.study, listed, wanted=wanted), inputs
 
     def fresh(self, places):
         with self.patch.context() as patch:
-            patch.setattr(Ready, "can_cache", lambda *_: False)
+            patch.setattr(PreloadedTerrain, "can_cache", lambda *_: False)
             return self.check(places)
 
     def unstaged(self, places):
@@ -105,7 +107,7 @@ def test_it_gives_a_plan_s_errors(land, place, expected):
 
 @pytest.mark.parametrize("is_held", [False, True])
 def test_edits_and_damage(land, is_held):
-    held, places = is_held and Ready.hold(land.study), inner(3)
+    held, places = is_held and PreloadedTerrain.hold(land.study), inner(3)
     before = land.check(places)
     files = [each for each in land.folder.glob("cache/terrain/*/*") if each.is_file()]
     assert len(files) >= 6

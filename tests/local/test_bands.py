@@ -22,7 +22,7 @@ from quietzone.catalog.store import Store
 from quietzone.flows.maps.plan import MapPlan
 from quietzone.formats.lists.sites import read_study
 from quietzone.formats.lists.station import Station, StationList
-from quietzone.local.check import Wanted, check_stations
+from quietzone.local.check import CheckExtras, check_stations
 from quietzone.study.radio.bands import BANNED_MHZ
 from quietzone.study.warnings import study_warnings
 from quietzone.tasks.losses import terrain_loss
@@ -224,7 +224,7 @@ def test_all_bands_and_carriers_share_one_trace(tmp_path, monkeypatch):
     study["sites"][0] |= {"limit": "ra769", "blocking": "-36 dBm"}
     monkeypatch.setattr(terrain_loss, "trace_bundles", lambda *a: traces.append(1) or trace(*a))
     rows = [Station("a", n, lon=-84.3, lat=36.6, frequency_ghz=n / 10) for n in (7, 9)]
-    no_cures = Wanted(cures=False)  # which try other heights, and so other paths
+    no_cures = CheckExtras(cures=False)  # which try other heights, and so other paths
     found = check_stations(read_study(study), StationList(rows, [], tmp_path), wanted=no_cures)
     assert len(traces) == 1 and all(each["site"] for each in found.stations)
     specs = MapPlan(read_study(study)).specs

@@ -29,7 +29,7 @@ from studies import CAMERA, RADAR, ROOT, at_points, cli, hills_study, write_stud
 import quietzone
 from quietzone.catalog.runs import find_run
 from quietzone.catalog.store import Store, StoreError
-from quietzone.formats.lists.points import Point, read_points
+from quietzone.formats.lists.points import ListedPoint, read_points
 from quietzone.results.export import Request, export
 from quietzone.results.sample import sample
 from quietzone.study.errors import InputError
@@ -455,7 +455,7 @@ def test_names_stay_text(store, write, tmp_path):
 
 def test_samples_are_the_nearest_pixels(store, data):
     lon, lat = np.random.default_rng(0).uniform((-84.36, 36.51), (-84.14, 36.66), (500, 2)).T
-    points = [Point("p", *each) for each in zip(lon, lat, strict=True)]
+    points = [ListedPoint("p", *each) for each in zip(lon, lat, strict=True)]
     records, warnings = sample(find_run(Store.at(store), "hills"), points, [], [])
     outside = np.isnan(at_points(data.loss_db, lon, lat))
     assert warnings[0].startswith(f"{outside[0, 0].sum()} of the points lie outside")

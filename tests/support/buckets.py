@@ -98,7 +98,7 @@ class Meter:
         self.latency_s, self.is_frozen, self.requests = latency_s, False, []
         self._sockets, self._pids = [self._listener], {}
 
-    def in_turn(self, pid=None):
+    def sequential(self, pid=None):
         """The longest chain of requests, each of which began after the one before had ended.
 
         It counts those of one process, by default this one. Requests that are made together

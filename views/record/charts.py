@@ -17,7 +17,7 @@ _DEEPEST_DB = 160
 _DBM_PER_MHZ = 90  # over dBW per Hz
 
 
-class Shape(NamedTuple):
+class ChartShape(NamedTuple):
     style: str  # a class of record.css
     outline: str  # an SVG path
     label: str
@@ -30,7 +30,7 @@ class Chart:
 
     def __init__(self, title: str, labels: tuple[str, str], x: Span, y: Span) -> None:
         self.title, self.labels, self._x, self._y = title, labels, x, y
-        self.shapes: list[Shape] = []
+        self.shapes: list[ChartShape] = []
         self.x_ticks = [(self._across(each), text) for each, text in _ticks(x)]
         self.y_ticks = [(self._down(each), text) for each, text in _ticks(y)]
 
@@ -42,7 +42,9 @@ class Chart:
 
     def line(self, style: str, x: np.ndarray, y: np.ndarray, label: str = "") -> None:
         points = zip(self._across(x).tolist(), self._down(y).tolist(), strict=True)
-        self.shapes.append(Shape(style, "M" + " ".join(f"{a:g},{b:g}" for a, b in points), label))
+        self.shapes.append(
+            ChartShape(style, "M" + " ".join(f"{a:g},{b:g}" for a, b in points), label)
+        )
 
     def area(self, style: str, x: np.ndarray, y: np.ndarray, label: str = "") -> None:
         self.line(style, np.r_[x[0], x, x[-1]], np.r_[self._y[0], y, self._y[0]], label)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quietzone.formats.exports.verdicts import Record, Results
+from quietzone.formats.exports.verdicts import CheckResults, Record
 from quietzone.study.keys.study import Study
 from quietzone.study.keys.transmitter import Transmitter
 from quietzone.study.radio.spectrum import Spectrum
@@ -23,7 +23,7 @@ class PathProfile(NamedTuple):
     has_terrain: bool  # or else the model takes a smooth Earth
 
 
-class AtSite(NamedTuple):
+class RulingCase(NamedTuple):
     """The case that rules an application at one site."""
 
     result: Record  # with its `budget` and `path`
@@ -46,13 +46,13 @@ class AsChecked(NamedTuple):
 class Application(NamedTuple):
     entry: Record  # as in a check's results
     checked: AsChecked | None  # None if it could not be
-    sites: list[AtSite]  # those that matter, the worst first
+    sites: list[RulingCase]  # those that matter, the worst first
 
 
 class Decision(NamedTuple):
     title: str
     study: Study
     applications: list[Application]
-    results: Results  # of these applications alone
+    results: CheckResults  # of these applications alone
     facts: Mapping[str, str]  # the date and the version
     hashes: Mapping[str, str]

@@ -13,7 +13,7 @@ from quietzone.views.record import sentences
 from quietzone.views.record.charts import profile_chart, spectrum_chart
 from quietzone.views.record.decision import Application, Decision
 from quietzone.views.report.assumptions import text
-from quietzone.views.report.page import Table, rendered
+from quietzone.views.report.page import ReportTable, rendered
 
 _CRITERIA = {
     "in_band": "power in the band",
@@ -145,15 +145,17 @@ def _other_sites(application: Application) -> list[str]:
     return [f"{each['site']} {figure(each['margin_db']) or '∞'}" for each in others]
 
 
-def _overview(decision: Decision) -> Table:
+def _overview(decision: Decision) -> ReportTable:
     rows = [
         (each["id"], _VERDICTS[each["verdict"]], figure(each["margin_db"]), each["site"] or "")
         for each in decision.results.stations
     ]
-    return Table("Applications", ("Application", "Verdict", "Margin (dB)", "Site"), rows, "<<><")
+    return ReportTable(
+        "Applications", ("Application", "Verdict", "Margin (dB)", "Site"), rows, "<<><"
+    )
 
 
-def _sums(decision: Decision) -> Table:
+def _sums(decision: Decision) -> ReportTable:
     ranked = sorted(decision.results.sums, key=lambda each: each["margin_db"])
     levels = "level_dbw", "limit_dbw", "margin_db"
     rows = [
@@ -164,7 +166,7 @@ def _sums(decision: Decision) -> Table:
     header = "Site", "Band", "Level (dBW)", "Limit (dBW)", "Margin (dB)"
     note = "Only the stations on this page are summed. Each verdict is that of one station alone."
     note += " The other sites have more margin." * (len(rows) < len(ranked))
-    return Table("These applications together (power sum)", header, rows, "<<>>>", note)
+    return ReportTable("These applications together (power sum)", header, rows, "<<>>>", note)
 
 
 def record_html(decision: Decision) -> bytes:

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from quietzone.study.keys.study import Study
-from quietzone.views.report.page import Table
+from quietzone.views.report.page import ReportTable
 
 _MOST_UNFOLDED = 4
 _MOST_COLUMNS = 9  # that fit a printed page
@@ -34,21 +34,21 @@ def _rows(recorded: Mapping[str, Any], model: Any, prefix: str = "") -> Iterator
             yield [prefix + key, text(value), meaning or ""]
 
 
-def _table(title: str, recorded: Mapping[str, Any], model: Any, folded: bool) -> Table:
+def _table(title: str, recorded: Mapping[str, Any], model: Any, folded: bool) -> ReportTable:
     return _keys_table(title, list(_rows(recorded, model)), folded)
 
 
-def _keys_table(title: str, rows: list[list[str]], folded: bool) -> Table:
+def _keys_table(title: str, rows: list[list[str]], folded: bool) -> ReportTable:
     # A key that is not set keeps its row if its meaning says what applies in its place.
     unset = [key for key, value, meaning in rows if not (value or "left out" in meaning.lower())]
     given = [[key, value or "not set", meaning] for key, value, meaning in rows if key not in unset]
     note = f"Not set: {', '.join(unset)}." if unset else ""
-    return Table(title, ("Key", "Value", "Meaning"), given, "", note, folded)
+    return ReportTable(title, ("Key", "Value", "Meaning"), given, "", note, folded)
 
 
 def _side_by_side(
     prefix: str, noun: str, entries: Sequence[Mapping[str, Any]], models: Sequence[Any]
-) -> list[Table]:
+) -> list[ReportTable]:
     """What all share, and a row each for the rest. Nothing if they are few, or too unlike."""
     if len(entries) <= _MOST_UNFOLDED:
         return []
@@ -62,11 +62,11 @@ def _side_by_side(
     cells = [[each.get(key) or "not set" for key in own] for each in values]
     return [
         _keys_table(f"{prefix}All {len(entries):,} {noun}s", shared, bool(prefix)),
-        Table(f"{prefix}Each {noun}", own, cells, folded=True),
+        ReportTable(f"{prefix}Each {noun}", own, cells, folded=True),
     ]
 
 
-def study_tables(recorded: Mapping[str, Any], study: Study, prefix: str) -> list[Table]:
+def study_tables(recorded: Mapping[str, Any], study: Study, prefix: str) -> list[ReportTable]:
     """The values are the record's own; `study` gives their meanings.
 
     A `prefix` to the titles says that this is one study of several, whose tables start folded.
@@ -88,12 +88,14 @@ def study_tables(recorded: Mapping[str, Any], study: Study, prefix: str) -> list
     return [_table(f"{prefix}Study", general, study, merged), *tables]
 
 
-def records_tables(title: str, records: Sequence[Mapping[str, Any]], note: str) -> list[Table]:
+def records_tables(
+    title: str, records: Sequence[Mapping[str, Any]], note: str
+) -> list[ReportTable]:
     """What all records share, once, and then a row each for the rest."""
     values = [{key: value for key, value, _ in _rows(record, None)} for record in records]
     keys = dict.fromkeys(key for each in values for key in each)
     own = [key for key in keys if len({each.get(key, "") for each in values}) > 1]
     shared = [[key, value] for key, value in values[0].items() if value and key not in own]
     cells = [[each.get(key, "") for key in own] for each in values]
-    tables = [Table(title, ("Key", "Value"), shared, note=note, folded=True)]
-    return tables + [Table(f"{title}: what differs", own, cells, folded=True)] * bool(own)
+    tables = [ReportTable(title, ("Key", "Value"), shared, note=note, folded=True)]
+    return tables + [ReportTable(f"{title}: what differs", own, cells, folded=True)] * bool(own)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from quietzone.formats.exports.verdicts import HEIGHT_COLUMNS, Record, Results
+from quietzone.formats.exports.verdicts import HEIGHT_COLUMNS, CheckResults, Record
 from quietzone.study.reading.text import counted
-from quietzone.views.report.page import Picture, Section, Table
+from quietzone.views.report.page import ReportPicture, ReportTable, Section
 from quietzone.views.report.views import ENDLESS, STEPS_PER_UNIT
 from quietzone.views.text import network as network_text
 from quietzone.views.text import satellites as satellite_text
@@ -46,7 +46,7 @@ def map_conclusion(summary: dict[str, Any]) -> list[str]:
     return sentences
 
 
-def cases_table(cases: list[dict[str, Any]]) -> Table:
+def cases_table(cases: list[dict[str, Any]]) -> ReportTable:
     def row(case: dict[str, Any]) -> list[str]:
         far = case["furthest"] or {}
         return [
@@ -58,7 +58,7 @@ def cases_table(cases: list[dict[str, Any]]) -> Table:
         ]
 
     header = "Site,Transmitter,GHz,Time %,Excluded km²,Furthest km,Its longitude,Its latitude"
-    return Table("Cases", header.split(","), list(map(row, cases)), "<<>>>>>>")
+    return ReportTable("Cases", header.split(","), list(map(row, cases)), "<<>>>>>>")
 
 
 def margin_section(km2_by_rank: np.ndarray, range_note: str | None) -> Section:
@@ -83,11 +83,11 @@ def margin_section(km2_by_rank: np.ndarray, range_note: str | None) -> Section:
     content = io.BytesIO()
     figure.savefig(content, format="svg", metadata=dict.fromkeys(("Date", "Creator")))
     note = "From every pixel of the run, weighted by its area."
-    chart = Picture("Distribution of the margin", "image/svg+xml", content.getvalue(), note)
+    chart = ReportPicture("Distribution of the margin", "image/svg+xml", content.getvalue(), note)
     areas_km2 = below_km2(np.array(_SHIFTS_DB))
     floors = ["at least " * bool(range_note and shift > 0) for shift in _SHIFTS_DB]
     cells = list(zip(floors, areas_km2, strict=True))
-    shifts = Table(
+    shifts = ReportTable(
         "If the limits were stricter by",
         ["", *(f"{shift:+d} dB" if shift else "0 dB" for shift in _SHIFTS_DB)],
         [
@@ -108,28 +108,28 @@ def headline_first(conclusion: str) -> list[str]:
     return re.split(r"(?<=\.) (?=[A-Z])", conclusion, maxsplit=1)
 
 
-def timeline_tables(summary: dict[str, Any]) -> list[Table]:
-    return [Table("Cases, with 95 % intervals", *timeline_text.table_of(summary))]
+def timeline_tables(summary: dict[str, Any]) -> list[ReportTable]:
+    return [ReportTable("Cases, with 95 % intervals", *timeline_text.table_of(summary))]
 
 
-def sweep_tables(summary: dict[str, Any]) -> list[Table]:
-    return [Table("Scenarios", *sweep_text.table_of(summary))]
+def sweep_tables(summary: dict[str, Any]) -> list[ReportTable]:
+    return [ReportTable("Scenarios", *sweep_text.table_of(summary))]
 
 
-def network_tables(summary: dict[str, Any]) -> list[Table]:
+def network_tables(summary: dict[str, Any]) -> list[ReportTable]:
     note = (
         "Any one measure is enough. The answer is the cautious end of the interval, and the fresh "
         "data loss is that of other random numbers, at the site that loses most."
     )
     tables = (
-        Table("Cases, with 95 % intervals", *network_text.table_of(summary)),
-        Table("What protects every site", *network_text.measures_table(summary), note=note),
-        Table("The strongest stations", *network_text.shares_table(summary)),
+        ReportTable("Cases, with 95 % intervals", *network_text.table_of(summary)),
+        ReportTable("What protects every site", *network_text.measures_table(summary), note=note),
+        ReportTable("The strongest stations", *network_text.shares_table(summary)),
     )
     return [table for table in tables if table.rows]
 
 
-def satellite_tables(summary: dict[str, Any]) -> list[Table]:
+def satellite_tables(summary: dict[str, Any]) -> list[ReportTable]:
     of_cases = (
         "The level is the power that is passed in just the tolerated share of pointings. The EPFD "
         "is that level as a flux density on the telescope's axis, in the limit's bandwidth."
@@ -139,17 +139,17 @@ def satellite_tables(summary: dict[str, Any]) -> list[Table]:
         "data loss is that of other random numbers, in the case that comes nearest to failing."
     )
     tables = (
-        Table("Cases, with 95 % intervals", *satellite_text.table_of(summary), note=of_cases),
-        Table(
+        ReportTable("Cases, with 95 % intervals", *satellite_text.table_of(summary), note=of_cases),
+        ReportTable(
             "What protects every site", *satellite_text.measures_table(summary), note=of_measures
         ),
-        Table("Each transmitter's share", *satellite_text.shares_table(summary)),
-        Table("Orbits", *satellite_text.orbits_table(summary)),
+        ReportTable("Each transmitter's share", *satellite_text.shares_table(summary)),
+        ReportTable("Orbits", *satellite_text.orbits_table(summary)),
     )
     return [table for table in tables if table.rows]
 
 
-def snapshot_tables(summary: dict[str, Any]) -> list[Table]:
+def snapshot_tables(summary: dict[str, Any]) -> list[ReportTable]:
     nearest_km, furthest_km = summary["distance_km"]
     beyond = {None: f"over {furthest_km:g}", nearest_km: f"up to {nearest_km:g}"}
 
@@ -162,16 +162,16 @@ def snapshot_tables(summary: dict[str, Any]) -> list[Table]:
 
     header = "Site,Transmitter,Worst failure %,Separation km,95 % interval: from,to"
     title = f"Separation at which at most {summary['tolerated_percent']:g} % of trials fail"
-    return [Table(title, header.split(","), list(map(row, summary["cases"])), "<<>>>>")]
+    return [ReportTable(title, header.split(","), list(map(row, summary["cases"])), "<<>>>>")]
 
 
-def scaling_findings(summary: dict[str, Any]) -> tuple[list[str], list[Table]]:
-    def table(title: str, rows: list[dict[str, Any]]) -> Table:
+def scaling_findings(summary: dict[str, Any]) -> tuple[list[str], list[ReportTable]]:
+    def table(title: str, rows: list[dict[str, Any]]) -> ReportTable:
         cells = [
             [f"{each:.2f}" if isinstance(each, float) else str(each) for each in row.values()]
             for row in rows
         ]
-        return Table(title, list(rows[0]), cells, ">" * len(rows[0]))
+        return ReportTable(title, list(rows[0]), cells, ">" * len(rows[0]))
 
     most = summary["measured"][-1]
     speed_up = f"{most['speed_up']:.2f}, {most['efficiency']:.0%} efficient"
@@ -191,7 +191,7 @@ def worst_first(stations: list[Record]) -> list[Record]:
     return sorted(stations, key=rank)
 
 
-def stations_conclusion(results: Results) -> list[str]:
+def stations_conclusion(results: CheckResults) -> list[str]:
     counts = Counter(each["verdict"] for each in results.stations)
     tally = f"{counts['pass']:,} pass, {counts['fail']:,} fail, {counts['error']:,} not checked"
     sentences = [f"Stations: {tally}."]
@@ -217,16 +217,16 @@ def _station_row(station: Record) -> list[str]:
     ]
 
 
-def antennas_table(title: str, antennas: list[Record]) -> Table:
+def antennas_table(title: str, antennas: list[Record]) -> ReportTable:
     rows = [
         [each["site"], *(_number(each[key], ",.1f") for key in HEIGHT_COLUMNS)] for each in antennas
     ]
     header = "Site", "Stated height m", "Stated altitude m", "Terrain m", "Above the terrain m"
     note = "The last is the height that the paths take. An array has a row for each antenna."
-    return Table(title, header, rows, "<>>>>", note, folded=len(rows) > _MOST_UNFOLDED)
+    return ReportTable(title, header, rows, "<>>>>", note, folded=len(rows) > _MOST_UNFOLDED)
 
 
-def stations_section(results: Results) -> Section:
+def stations_section(results: CheckResults) -> Section:
     section = Section("Stations")
     section.notes.append(
         "Each station is checked on its own path, with its own height, power and antenna, so its "
@@ -252,9 +252,9 @@ def stations_section(results: Results) -> Section:
     )
     sum_header = "Site", "Criterion", "Level dBW", "Limit dBW", "Margin dB"
     tables = (
-        Table("Not checked", ("Station", "Cause"), errors[:MOST_LISTED]),
-        Table("Verdicts, the worst first", header.split(","), checked, "<><><<>>>>>>"),
-        Table("Power sum of all stations", sum_header, sums, "<<>>>"),
+        ReportTable("Not checked", ("Station", "Cause"), errors[:MOST_LISTED]),
+        ReportTable("Verdicts, the worst first", header.split(","), checked, "<><><<>>>>>>"),
+        ReportTable("Power sum of all stations", sum_header, sums, "<<>>>"),
     )
     section.tables += [table for table in tables if table.rows]
     return section

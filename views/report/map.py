@@ -8,7 +8,7 @@ import numpy as np
 from quietzone.views.report import views
 from quietzone.views.report.canvas import Canvas
 from quietzone.views.report.page import data_url
-from quietzone.views.report.relief import Relief
+from quietzone.views.report.relief import ShadedRelief
 from quietzone.views.report.views import View
 
 Places = Sequence[Mapping[str, Any]]  # each with a lon and lat
@@ -64,7 +64,7 @@ def _legends(shown: Sequence[View]) -> dict[str, Any]:
 def map_data(
     canvas: Canvas,
     shown: list[View],
-    relief: Relief,
+    relief: ShadedRelief,
     sites: Places,
     stations: Places,
     circle_km: float | None = None,

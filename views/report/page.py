@@ -16,7 +16,7 @@ MAP_SCRIPTS = (
 )
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -25,7 +25,7 @@ class Table(NamedTuple):
     folded: bool = False
 
 
-class Picture(NamedTuple):
+class ReportPicture(NamedTuple):
     title: str
     media_type: str
     content: bytes
@@ -36,8 +36,8 @@ class Picture(NamedTuple):
 class Section:
     title: str
     notes: list[str] = field(default_factory=list)
-    pictures: list[Picture] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
+    pictures: list[ReportPicture] = field(default_factory=list)
+    tables: list[ReportTable] = field(default_factory=list)
 
 
 @dataclass

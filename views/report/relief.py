@@ -21,7 +21,7 @@ _STEEP_SLOPE = 0.55  # what the steepest slopes are exaggerated to, up to a fact
 _MOST_EXAGGERATION = 8
 
 
-class Relief(NamedTuple):
+class ShadedRelief(NamedTuple):
     jpeg: bytes
     coast: list[Any]  # lines of (column, row)
 
@@ -45,7 +45,7 @@ def _shaded(height_m: np.ndarray, cell_m: tuple[float, float]) -> np.ndarray:
     return ndimage.gaussian_filter(np.nan_to_num(grey, nan=_LEVEL_GREY), 0.6)
 
 
-def relief(canvas: Canvas, grounds: Iterable[Ground]) -> Relief:
+def relief(canvas: Canvas, grounds: Iterable[Ground]) -> ShadedRelief:
     """Where several terrains overlap, the first is shown."""
     rows, columns = (np.arange(max(size, 2)) + 0.5 for size in canvas.shape)
     lon, lat = canvas.lonlat(columns, rows[:, None])
@@ -60,6 +60,6 @@ def relief(canvas: Canvas, grounds: Iterable[Ground]) -> Relief:
     Image.fromarray(grey.astype(np.uint8)).save(content, "jpeg", quality=80)
     shores: Any = contour_generator(columns, rows, np.ma.masked_invalid(sea)).lines(0.5)
     lines = (shapely.simplify(shapely.linestrings(each), 0.3) for each in shores)
-    return Relief(
+    return ShadedRelief(
         content.getvalue(), [shapely.get_coordinates(each).round(1).tolist() for each in lines]
     )

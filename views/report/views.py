@@ -20,7 +20,7 @@ _SHADES = 240
 _DISTINCT = [to_hex(colormaps[name](i)) for name in ("tab20", "tab20b") for i in range(20)]
 
 
-class Quantity(NamedTuple):
+class LayerQuantity(NamedTuple):
     title: str
     unit: str
     worst: str = "least"  # or "greatest"
@@ -29,14 +29,14 @@ class Quantity(NamedTuple):
 
 # In the order of the map's menu.
 MEASURED = {
-    "margin_db": Quantity("Margin", "dB", endless="allowed, out of every site's reach"),
-    "change_db": Quantity("Change of margin", "dB", endless="no longer computed"),
-    "max_eirp_dbm": Quantity("Largest allowed EIRP", "dBm", endless="no limit"),
-    "loss_db": Quantity("Path loss", "dB"),
-    "zone_loss_db": Quantity("Path loss that shapes the zone", "dB"),
-    "received_dbm": Quantity("Power received", "dBm", "greatest"),
-    "flux_dbw_m2": Quantity("Flux density", "dB(W/m²)", "greatest"),
-    "field_dbuv_m": Quantity("Field strength", "dBµV/m", "greatest"),
+    "margin_db": LayerQuantity("Margin", "dB", endless="allowed, out of every site's reach"),
+    "change_db": LayerQuantity("Change of margin", "dB", endless="no longer computed"),
+    "max_eirp_dbm": LayerQuantity("Largest allowed EIRP", "dBm", endless="no limit"),
+    "loss_db": LayerQuantity("Path loss", "dB"),
+    "zone_loss_db": LayerQuantity("Path loss that shapes the zone", "dB"),
+    "received_dbm": LayerQuantity("Power received", "dBm", "greatest"),
+    "flux_dbw_m2": LayerQuantity("Flux density", "dB(W/m²)", "greatest"),
+    "field_dbuv_m": LayerQuantity("Field strength", "dBµV/m", "greatest"),
 }
 # Each layer's codes, the worst first.
 CODED = {"change": (3, 4, 2, 1), "channel": (4, 3, 2, 1), "zone": (1, 2, 3)}

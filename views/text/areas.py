@@ -13,7 +13,7 @@ VERDICTS = "excluded", "partly excluded", "allowed", "partly studied", "not stud
 CHANGES = "gained", "lost", "gained and lost"
 
 
-class Listing(NamedTuple):
+class TextTable(NamedTuple):
     title: str
     header: Sequence[str]
     rows: list[list[str]]
@@ -83,7 +83,7 @@ _FORMS: dict[str, tuple[str, Any]] = {
 }
 
 
-def _listing(title: str, figures: pd.DataFrame, columns: Sequence[str], most: int) -> Listing:
+def _listing(title: str, figures: pd.DataFrame, columns: Sequence[str], most: int) -> TextTable:
     columns, shown = [name for name in columns if name in figures], figures.head(most)
     forms = [_FORMS[name][1] for name in columns]
     rows = [
@@ -93,10 +93,10 @@ def _listing(title: str, figures: pd.DataFrame, columns: Sequence[str], most: in
     if len(figures) > most:
         title += f": the first {most:,} of {len(figures):,}"
     align = "".join("<" if form is str else ">" for form in forms)
-    return Listing(title, [_FORMS[name][0] for name in columns], rows, align)
+    return TextTable(title, [_FORMS[name][0] for name in columns], rows, align)
 
 
-def most_affected(figures: pd.DataFrame, most: int) -> Listing:
+def most_affected(figures: pd.DataFrame, most: int) -> TextTable:
     """By people if they were counted, and otherwise by surface. `figures` has a `label`."""
     order = [name for name in ("excluded_population", "excluded_km2") if name in figures]
     ranked = figures[figures["excluded_km2"] > 0].sort_values(order, ascending=False, kind="stable")
@@ -123,7 +123,7 @@ def by_code(figures: pd.DataFrame, layer: dict[str, Any], most: int) -> list[str
     return sentences
 
 
-def most_changed(figures: pd.DataFrame, most: int) -> Listing:
+def most_changed(figures: pd.DataFrame, most: int) -> TextTable:
     sizes = figures.filter(["gained_km2", "lost_km2"]).sum(axis=1)
     ranked = figures.loc[sizes[sizes > 0].sort_values(ascending=False, kind="stable").index]
     names = list(_FORMS)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from quietzone.formats.lists.anfr import tables
-from quietzone.formats.lists.band import MHZ, Band
+from quietzone.formats.lists.band import MHZ, ListedBand
 from quietzone.study.errors import InputError
 from quietzone.study.reading.text import plain, shown
 
@@ -23,7 +23,7 @@ _UNGROUPED = re.compile(r" *\d{4}")
 class Bands(NamedTuple):
     """By the emitter's id. Uplink and downlink are both listed, and unmarked."""
 
-    ranges: dict[str, tuple[Band, ...]]
+    ranges: dict[str, tuple[ListedBand, ...]]
     faults: dict[str, str]
 
 
@@ -34,7 +34,7 @@ def has_bands(register: Path) -> bool:
 def read_bands(register: Path, emitters: Container[str] | None) -> Bands:
     """Of these emitters, or of all."""
     table, rows = tables.scan(register, _STEM, _COLUMNS)
-    ranges: dict[str, tuple[Band, ...]] = {}
+    ranges: dict[str, tuple[ListedBand, ...]] = {}
     faults: dict[str, str] = {}
     read = cache(_range)  # millions of rows repeat a few thousand ranges
     doubts: dict[str, str] = {}
@@ -68,7 +68,7 @@ def _may_be_grouped(cells: tuple[str, ...]) -> bool:
     return bool(_MAYBE_GROUPED.fullmatch(plain(cells[1]))) and "M" in cells[3].upper()
 
 
-def _range(cells: tuple[str, ...]) -> tuple[Band, ...] | str:
+def _range(cells: tuple[str, ...]) -> tuple[ListedBand, ...] | str:
     """One range, none for a blank row, or what is wrong."""
     first, last, unit, *more = map(plain, cells)
     if more:
@@ -78,7 +78,7 @@ def _range(cells: tuple[str, ...]) -> tuple[Band, ...] | str:
     written = shown(f"{first} to {last} {unit}".strip())
     try:
         edges = [float(text.replace(",", ".").replace(" ", "")) for text in (first, last)]
-        band = Band.of(edges[0], edges[1], MHZ[unit.upper().removesuffix("HZ")])
+        band = ListedBand.of(edges[0], edges[1], MHZ[unit.upper().removesuffix("HZ")])
     except (ValueError, KeyError):
         return f"{written} is not a range of frequencies in K, M or G"
     if not 0 < band.low_mhz <= band.high_mhz <= _HIGHEST_MHZ:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from quietzone.formats.lists.anfr import tables
 from quietzone.formats.lists.anfr.bands import Bands, has_bands, read_bands
-from quietzone.formats.lists.band import Band
+from quietzone.formats.lists.band import ListedBand
 from quietzone.formats.lists.station import numbered
-from quietzone.formats.lists.tables import Table
+from quietzone.formats.lists.tables import ListTable
 from quietzone.study.errors import InputError
 from quietzone.study.reading.text import counted, shown
 
@@ -27,11 +27,11 @@ class Emitter(NamedTuple):
     system: str
     station: str
     antenna: str
-    ranges: tuple[Band, ...]  # empty if not known
+    ranges: tuple[ListedBand, ...]  # empty if not known
     fault: str | None
 
 
-class Emitters(NamedTuple):
+class RegisterEmitters(NamedTuple):
     chosen: list[Emitter]
     path: Path
     warnings: list[str]
@@ -47,7 +47,9 @@ def _matches(system: str, pattern: str) -> bool:
     return fnmatchcase(*("".join(text.upper().split()) for text in (system, pattern)))
 
 
-def read_emitters(register: Path, systems: Sequence[str], band: Band | None) -> Emitters:
+def read_emitters(
+    register: Path, systems: Sequence[str], band: ListedBand | None
+) -> RegisterEmitters:
     is_banded = has_bands(register)
     if band and not is_banded:
         raise InputError(f"{register}: --band needs SUP_BANDE.txt, which holds the frequencies")
@@ -69,10 +71,12 @@ def read_emitters(register: Path, systems: Sequence[str], band: Band | None) -> 
             f"{table.path}: left out for a missing or faulty frequency, as no other emitter of "
             f"their system is in {band}: {numbered('line', unknown)}."
         )
-    return Emitters(chosen, table.path, warnings)
+    return RegisterEmitters(chosen, table.path, warnings)
 
 
-def _of_systems(table: Table, lines: Iterable[_Line], systems: Sequence[str]) -> Iterator[_Line]:
+def _of_systems(
+    table: ListTable, lines: Iterable[_Line], systems: Sequence[str]
+) -> Iterator[_Line]:
     seen: set[str] = set()
 
     @cache
@@ -88,7 +92,7 @@ def _of_systems(table: Table, lines: Iterable[_Line], systems: Sequence[str]) ->
 
 
 def _in_band(
-    table: Table, rows: Iterable[_Line], bands: Bands | None, band: Band | None
+    table: ListTable, rows: Iterable[_Line], bands: Bands | None, band: ListedBand | None
 ) -> tuple[list[Emitter], int, list[int]]:
     """Those that emit; how many only receive; and the lines that only their system rules out."""
     ranges_of, faults = bands or Bands({}, {})
@@ -96,7 +100,7 @@ def _in_band(
     outside: set[str] = set()
 
     @cache
-    def judged(ranges: tuple[Band, ...]) -> tuple[tuple[Band, ...], bool]:
+    def judged(ranges: tuple[ListedBand, ...]) -> tuple[tuple[ListedBand, ...], bool]:
         return tuple(sorted(set(ranges))), not band or any(map(band.meets, ranges))
 
     chosen, receivers = [], 0
@@ -133,7 +137,11 @@ def _check_systems(path: Path, systems: Sequence[str], seen: set[str]) -> None:
 
 
 def _warnings(
-    register: Path, chosen: list[Emitter], bands: Bands | None, band: Band | None, receivers: int
+    register: Path,
+    chosen: list[Emitter],
+    bands: Bands | None,
+    band: ListedBand | None,
+    receivers: int,
 ) -> list[str]:
     lacks = "power or tilt" if bands else "power or tilt, and without SUP_BANDE.txt no frequency"
     notes = [f"the register has no {lacks}. Each emitter is given those of the study."]

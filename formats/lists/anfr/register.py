@@ -9,10 +9,10 @@ from quietzone.formats.lists import cells
 from quietzone.formats.lists.anfr import tables
 from quietzone.formats.lists.anfr.emitters import read_emitters, station_code
 from quietzone.formats.lists.anfr.tables import code
-from quietzone.formats.lists.band import Band
+from quietzone.formats.lists.band import ListedBand
 from quietzone.formats.lists.rows import Row
 from quietzone.formats.lists.station import Station, StationList, numbered
-from quietzone.formats.lists.tables import Table
+from quietzone.formats.lists.tables import ListTable
 from quietzone.study.errors import InputError
 from quietzone.study.reading.ranges import in_range
 from quietzone.study.reading.text import counted, shown
@@ -35,7 +35,7 @@ _Key = tuple[str, str]
 
 
 def read_register(
-    register: Path, systems: Sequence[str] = (), band: Band | None = None
+    register: Path, systems: Sequence[str] = (), band: ListedBand | None = None
 ) -> StationList:
     """One entry for each emitter of these systems (`*` is a wildcard) with a range in the band."""
     emitters, path, warnings = read_emitters(register, systems, band)
@@ -81,7 +81,7 @@ def read_register(
 
 def _index(
     register: Path, stem: str, columns: Sequence[str], needed: Collection[_Key]
-) -> tuple[Table, dict[_Key, list[Row]]]:
+) -> tuple[ListTable, dict[_Key, list[Row]]]:
     """The rows whose first two cells are a key that is needed."""
     table, rows = tables.scan(register, stem, columns, addresses=columns == _SUPPORT)
     index: dict[_Key, list[Row]] = {}
@@ -95,7 +95,7 @@ def _support_key(antenna: Row) -> _Key:
     return station_code(antenna.cells[0]), code(antenna.cells[_ANTENNA.index("sup_id")])
 
 
-def _position(supports: Table, row: Row) -> dict[str, float]:
+def _position(supports: ListTable, row: Row) -> dict[str, float]:
     position = {}
     for axis, names in _POSITION.items():
         *columns, side = map(supports.column, names)
@@ -114,7 +114,7 @@ def _position(supports: Table, row: Row) -> dict[str, float]:
     return position
 
 
-def _mounting(antennas: Table, row: Row) -> dict[str, float]:
+def _mounting(antennas: ListTable, row: Row) -> dict[str, float]:
     height, azimuth = antennas.column("aer_nb_alt_bas"), antennas.column("aer_nb_azimut")
     if code(row.cells[height]) in _UNKNOWN:
         raise antennas.fault(row, height, "the antenna's height is not given")

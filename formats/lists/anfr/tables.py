@@ -6,8 +6,8 @@ from operator import itemgetter
 from pathlib import Path, PurePosixPath
 
 from quietzone.formats.archives import ZIP_FAULTS, read_member
-from quietzone.formats.lists.rows import Loaded, Row
-from quietzone.formats.lists.tables import Table, scan_table
+from quietzone.formats.lists.rows import LoadedFile, Row
+from quietzone.formats.lists.tables import ListTable, scan_table
 from quietzone.study.errors import InputError
 from quietzone.study.reading.text import read_bytes
 
@@ -15,7 +15,7 @@ MAX_TABLE_MB = 500
 MAX_ROWS = 12_000_000
 _SUFFIXES = (".txt", ".csv", ".xlsx")
 
-Scanned = tuple[Table, Iterator[tuple[int, tuple[str, ...]]]]
+Scanned = tuple[ListTable, Iterator[tuple[int, tuple[str, ...]]]]
 
 
 def is_register(path: Path) -> bool:
@@ -48,7 +48,7 @@ def files_named(register: Path, stem: str) -> list[str]:
     return [n for n, p in names.items() if p.stem.upper() == stem and p.suffix.lower() in _SUFFIXES]
 
 
-def _load(register: Path, stem: str) -> Loaded:
+def _load(register: Path, stem: str) -> LoadedFile:
     if len(found := files_named(register, stem)) != 1:
         raise InputError(
             f"{register}: {'a folder' if register.is_dir() else 'this zip'} is read as ANFR's "
@@ -56,10 +56,10 @@ def _load(register: Path, stem: str) -> Loaded:
         )
     path = register / found[0].lstrip("/")
     if register.is_dir():
-        return Loaded(path, read_bytes(path, MAX_TABLE_MB))
+        return LoadedFile(path, read_bytes(path, MAX_TABLE_MB))
     try:
         with zipfile.ZipFile(register) as archive:
-            return Loaded(path, read_member(path, archive, found[0], MAX_TABLE_MB))
+            return LoadedFile(path, read_member(path, archive, found[0], MAX_TABLE_MB))
     except ZIP_FAULTS as error:
         raise _damaged(register, error) from None
 
@@ -88,16 +88,16 @@ def scan(
                 extra = () if addresses or not "".join(cells[width:]).strip() else ("...",)
                 yield line, pick([*cells, *[""] * width]) + extra
 
-    return Table(whole.path, tuple(columns), [], whole.separator, tuple(columns)), picked()
+    return ListTable(whole.path, tuple(columns), [], whole.separator, tuple(columns)), picked()
 
 
-def kept(table: Table, line: int, cells: Sequence[str]) -> Row:
+def kept(table: ListTable, line: int, cells: Sequence[str]) -> Row:
     """A row that is needed. The table learns its decimal mark from such rows."""
     table.rows.append(row := Row(line, tuple(map(str.strip, cells))))
     return row
 
 
-def check_width(table: Table, line: int, cells: Sequence[str]) -> None:
+def check_width(table: ListTable, line: int, cells: Sequence[str]) -> None:
     if len(cells) > len(table.header):
         raise InputError(
             f"{table.path}, line {line}: more cells than the header has. "

@@ -116,7 +116,7 @@ def test_a_night_s_requests_in_turn_do_not_grow_with_the_map(tmp_path, monkeypat
             study["sites"][0]["gain_dbi"] = gain_dbi
             with requests.counting() as tally:
                 quietzone.nightly(write_study(tmp_path / "study.toml", study), store)
-            counts.append(tally.in_turn)
+            counts.append(tally.sequential)
     assert max(counts) <= 110, counts  # publishing makes the rest of the 150
     assert counts[2] <= counts[0] + 2 and counts[3] <= counts[1] + 2, counts
 

@@ -3,7 +3,7 @@ import sys
 
 from distributed.gc import GCDiagnosis
 
-from quietzone.flows.services.host import gc_timer_unheard
+from quietzone.flows.services.host import silenced_gc_timer
 
 
 def test_only_the_race_of_dask_s_gc_timer_is_kept_quiet(monkeypatch):
@@ -25,6 +25,6 @@ def test_only_the_race_of_dask_s_gc_timer_is_kept_quiet(monkeypatch):
 
     collect_while_timing_starts()
     assert heard == [AssertionError]
-    with gc_timer_unheard():
+    with silenced_gc_timer():
         collect_while_timing_starts(lambda phase, _: 1 / (phase == "start"))
     assert heard == [AssertionError, ZeroDivisionError]

@@ -21,7 +21,7 @@ from quietzone.formats.lists.rows import InMemory
 from quietzone.formats.lists.sites import read_study
 from quietzone.formats.lists.stations import read_stations
 from quietzone.local.available import availability
-from quietzone.local.check import Wanted, check_stations
+from quietzone.local.check import CheckExtras, check_stations
 
 MASK = {"kind": "table", "offset_mhz": [10, 10, 30, 30], "attenuation_db": [0, 20, 20, 40]}
 WLAN = {"name": "wlan", "height_m": 10, "carrier": "40 dBm in 20MHz", "mask": MASK}
@@ -194,7 +194,7 @@ def test_an_enquiry_skips_no_budget_that_rules(shared):
         found = availability(study, lon, lat)
         rows = [(str(lon), str(lat), str(mhz), "wlan") for mhz in plan]
         listed = read_stations(InMemory(("lon", "lat", "frequency_mhz", "transmitter"), rows))
-        checked = check_stations(study, listed, wanted=Wanted(cures=False))
+        checked = check_stations(study, listed, wanted=CheckExtras(cures=False))
         for channel, entry in zip(found.channels, checked.stations, strict=True):
             assert [channel[key] for key in keys] == [entry[key] for key in keys]
             assert channel["max_eirp_dbm"] == pytest.approx(30 + entry["margin_db"], abs=0.011)

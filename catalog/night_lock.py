@@ -1,4 +1,4 @@
-"""Nights of one name take turns, by a lease in the store that ends with its holder."""
+"""Lets one night of a name run at a time, by a lease in the store that ends with its holder."""
 
 import os
 import platform
@@ -19,7 +19,7 @@ LIFE_S = 90
 RENEWAL_S = 10
 
 
-class NotOurTurnError(QuietzoneError):
+class NightLockedError(QuietzoneError):
     """Another night of the same name is running."""
 
 
@@ -44,7 +44,7 @@ def is_taken(store: Store, name: str) -> bool:
     return any(map(_is_live, leases.leases(store, _kind(name)).values()))
 
 
-class Turn:
+class NightLock:
     def __init__(
         self, store: Store, name: str, own: leases.FencedLease, dead: dict[str, Any]
     ) -> None:
@@ -62,16 +62,16 @@ class Turn:
             lambda: any(map(_is_live, leases.leases(store, kind, but=self._own).values())),
         ]
         if any(store.each(lambda sign: sign(), signs)):
-            raise NotOurTurnError("this night stalled, and another took its place")
+            raise NightLockedError("this night stalled, and another took its place")
 
 
-def _outwait(store: Store, name: str) -> None:
+def _wait_until_free(store: Store, name: str) -> None:
     """Return once no lease is live. One that is renewed meanwhile has a holder who is."""
     first_seen: dict[str, float] = {}
     while live := {k: v for k, v in leases.leases(store, _kind(name)).items() if _is_live(v)}:
         for key, lease in live.items():
             if first_seen.setdefault(key, lease["expires"]) != lease["expires"]:
-                raise NotOurTurnError(
+                raise NightLockedError(
                     f"this night is skipped: another named {name!r} is still running, on "
                     f"{lease.get('host')} as process {lease.get('pid')}"
                 )
@@ -79,7 +79,7 @@ def _outwait(store: Store, name: str) -> None:
 
 
 @contextmanager
-def turn(store: Store, name: str, flow_run: str | None) -> Iterator[Turn]:
+def acquire(store: Store, name: str, flow_run: str | None) -> Iterator[NightLock]:
     """Inside, no other night of this name runs. A dead one delays this by `LIFE_S` at most."""
     holder: dict[str, Any] = {
         "host": platform.node(),
@@ -88,12 +88,12 @@ def turn(store: Store, name: str, flow_run: str | None) -> Iterator[Turn]:
     }
     holder["flow_run"] = flow_run
     while True:
-        _outwait(store, name)
+        _wait_until_free(store, name)
         own = leases.FencedLease(store, _kind(name), LIFE_S, renewal_s=RENEWAL_S, holder=holder)
         with own:
             others = leases.leases(store, _kind(name), but=own.key)
             if not any(map(_is_live, others.values())):
                 leases.revoke(store, others)
-                yield Turn(store, name, own, others)
+                yield NightLock(store, name, own, others)
                 return
         time.sleep(random.random() * RENEWAL_S / 10)  # two came at once, and both stepped back
