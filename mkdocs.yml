@@ -47,6 +47,7 @@ nav:
       - emitters.md
       - lists.md
       - store.md
+      - glossary.md
   - Methods:
       - models.md
       - closed-form-models.md
