@@ -19,7 +19,9 @@ from quietzone.study.errors import InputError
 from quietzone.tasks.code import code_digest
 from quietzone.tasks.executor import Shared
 from quietzone.tasks.maps import derived
+from quietzone.tasks.maps.comparison import Comparison
 from quietzone.tasks.maps.layers import PER_SITE
+from quietzone.tasks.maps.merge import How, Merge
 from quietzone.tasks.maps.regrid import covering_grid, is_aligned, tiles_under
 from quietzone.tasks.maps.summary import channel_areas
 
@@ -30,6 +32,8 @@ _MERGED = (
     "resolution and crs."
 )
 _COMPARED = "and was read at the centres of the new run's. Some of the change is due to that alone."
+
+_DERIVING_CODE = "tasks.maps.merge", "tasks.maps.comparison"
 
 
 def _source(run: Run, kinds: Sequence[str]) -> derived.SourceMap:
@@ -76,7 +80,7 @@ class Derived:
         self._how, self._more = how, more
         inputs = [run.asset("layers") for run in sources]
         self.key = keys.layers(
-            code_digest("tasks.maps.derived", "flows.maps.results"), name, how, inputs, *more
+            code_digest(*_DERIVING_CODE, "flows.maps.results"), name, how, inputs, *more
         )
         self.summary: dict[str, Any] = {}
         self.tiles_computed = 0
@@ -130,7 +134,7 @@ class Derived:
         create_group(store, self.key, variables, {"title": self.name})
         orders, parts, ledger = self._orders(store), [], {}
         facts = self._how, asdict(grid), derivation.transmitters, *self._more
-        common = keys.digest(code_digest("tasks.maps.derived"), facts)
+        common = keys.digest(code_digest(*_DERIVING_CODE), facts)
         task = Shared(derived.DerivingTask(derivation, targets, common))
         batches = cluster.batches(orders, MOST_TILES_PER_TASK)
         with progress.stage("comparison" if self._how == "diff" else "merge", len(orders)):
@@ -144,7 +148,7 @@ class Derived:
         parts.sort(key=lambda part: part.tile)
         self.summary = {name: sum(part.km2[name] for part in parts) for name in parts[0].km2}
         self.summary |= channel_areas(parts)
-        if isinstance(derivation, derived.Comparison):
+        if isinstance(derivation, Comparison):
             changes = filter(None, (part.largest for part in parts))
             largest = max(changes, key=lambda change: abs(change[0]), default=None)
             names = "change_db", "lon", "lat"
@@ -183,7 +187,7 @@ def _skips_tiles(run: Run) -> bool:
     return is_auto and "max_eirp_dbm" not in run["study"]["layers"]
 
 
-def merged(name: str, how: derived.How, sources: Sequence[Run]) -> Derived:
+def merged(name: str, how: How, sources: Sequence[Run]) -> Derived:
     """On the pixels of the run with the largest area."""
     if len({run.asset("layers") for run in sources}) < len(sources):
         raise InputError("The same result is given twice. Give each run once.")
@@ -198,7 +202,7 @@ def merged(name: str, how: derived.How, sources: Sequence[Run]) -> Derived:
             "but may count in a sum. For a power sum, run it with no range."
         )
     transmitters = [] if how == "power-sum" else derived.shared_transmitters(maps)
-    merge = derived.Merge(how, maps, grid, [site["name"] for site in sites], transmitters)
+    merge = Merge(how, maps, grid, [site["name"] for site in sites], transmitters)
     return Derived(name, how, merge, sources, sites)
 
 
@@ -206,7 +210,5 @@ def compared(name: str, old: Run, new: Run) -> Derived:
     """On the pixels of the new run."""
     before, after = (_source(run, ("map", "aggregate", "nightly")) for run in (old, new))
     grid = covering_grid(after.grid, [before.grid, after.grid])
-    comparison = derived.Comparison(
-        before, after, grid, derived.shared_transmitters([after, before])
-    )
+    comparison = Comparison(before, after, grid, derived.shared_transmitters([after, before]))
     return Derived(name, "diff", comparison, [old, new], _sites([new]))

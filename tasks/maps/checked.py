@@ -20,14 +20,9 @@ from quietzone.tasks.losses.geodesy import LonLat, bearing_and_range
 from quietzone.tasks.maps import merged_channels
 from quietzone.tasks.maps.cases import CHANNELS, ZONES
 from quietzone.tasks.maps.channel_bits import USABLE, WORDS, Plans
-from quietzone.tasks.maps.derived import (
-    Comparison,
-    DerivedTileSummary,
-    Merge,
-    SourceMap,
-    TileToDerive,
-    axes_of,
-)
+from quietzone.tasks.maps.comparison import Comparison
+from quietzone.tasks.maps.derived import DerivedTileSummary, SourceMap, TileToDerive, axes_of
+from quietzone.tasks.maps.merge import Merge
 from quietzone.tasks.maps.reach import discs, pixel_polar
 from quietzone.tasks.maps.regrid import centres_on
 from quietzone.tasks.maps.summary import area_km2
