@@ -21,23 +21,19 @@ def available(
     study: options.StudyFile,
     at: Annotated[
         str,
-        Option(
-            metavar="LON,LAT", help="The longitude and latitude of the place, in WGS84 degrees."
-        ),
+        Option(metavar="LON,LAT", help="The position, in WGS84 degrees."),
     ],
     transmitter: Annotated[
         str | None,
         Option(
             metavar="NAME",
-            help="The name of a transmitter in the study. The default is the first one that has "
-            "a channel plan.",
+            help="A transmitter of the study. The default is the first one with a channel plan.",
         ),
     ] = None,
     height_m: Annotated[
         float | None,
         Option(
-            help="The height of the antenna above the ground, in metres. The default is the "
-            "transmitter's height in the study."
+            help="The antenna's height above the ground, in metres. The default is the study's."
         ),
     ] = None,
     terrain: options.TerrainSources = None,
@@ -45,14 +41,14 @@ def available(
         Path | None,
         Option(
             metavar="FILE.png",
-            help="Write a plot of the allowed EIRP against the antenna's azimuth to this file.",
+            help="Plot the allowed EIRP against the antenna's azimuth.",
         ),
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Show which channels can be used at one place.
 
-    For each channel, the command shows the verdict, the margin and the highest allowed EIRP.
+    Each channel gets a verdict, a margin and a highest allowed EIRP.
     """
     from quietzone.formats.lists.sites import read_study
     from quietzone.local.available import availability, write_plot

@@ -17,14 +17,13 @@ def aggregate(
         list[str],
         Argument(
             metavar="RUN...",
-            help="The runs to combine. Give the id of each run, or a study's name for its "
-            "latest run.",
+            help="The runs to combine, by their ids or their studies' names.",
         ),
     ],
     how: Annotated[
         Literal["strictest", "union", "power-sum", "pool"],
         Option(
-            help="How to combine the runs. `strictest` takes the lowest margin at each pixel. "
+            help="`strictest` takes the lowest margin at each pixel. "
             "`union` gives the same zone, and counts the sites that exclude each pixel. "
             "`power-sum` adds the interference from the transmitters of all the runs. "
             "`pool` joins Monte Carlo runs that differ only in their random seed."
@@ -51,20 +50,17 @@ def aggregate(
 def diff(
     old: Annotated[
         str,
-        Argument(
-            help="The earlier map. Give the id of a run, or a study's name for its latest run."
-        ),
+        Argument(help="The earlier map, by its id or its study's name."),
     ],
-    new: Annotated[str, Argument(help="The later map. Give it in the same way.")],
+    new: Annotated[str, Argument(help="The later map.")],
     store: options.StoreLocation = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Compare two maps.
+    """Compare two maps, and store the changes as a new run.
 
-    The command shows the area that the exclusion zone gained and lost, and the largest change of
-    margin. It stores a map of the changes as a new run.
+    The command shows the area that the zone gained and lost, and the largest change of margin.
     """
     from quietzone.catalog.runs import find_run
     from quietzone.catalog.store import Store
@@ -80,24 +76,21 @@ def diff(
 def verify(
     runs: Annotated[
         list[str] | None,
-        Argument(
-            metavar="[RUN...]", help="The runs to verify. The default is every run in the store."
-        ),
+        Argument(metavar="[RUN...]", help="The runs to verify. The default is all."),
     ] = None,
     store: options.StoreLocation = None,
     publish: Annotated[
         str | None,
         Option(
             metavar="DIR_OR_URL",
-            help="Verify the files that `nightly --publish` wrote to this folder or URL. If "
-            "there is a store, it is verified too.",
+            help="Also verify what `nightly --publish` wrote to this folder or URL.",
         ),
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Check that stored runs are complete and undamaged.
+    """Check the files of stored runs against their checksums.
 
-    Files are compared with their checksums. The exit status is 1 if any file is missing or damaged.
+    The exit status is 1 if any file is missing or damaged.
     """
     from quietzone.catalog import verify as verifying
     from quietzone.catalog.publication import Publication
@@ -130,22 +123,20 @@ def _print_faults(noun: str, count: int, files: int, faults: dict[str, list[str]
 def gc(
     keep: Annotated[
         int | None,
-        Option(min=1, help="For each run name, keep this number of the most recent runs."),
+        Option(min=1, help="Keep this many recent runs of each name."),
     ] = None,
     keep_days: Annotated[
         float | None,
-        Option(min=0, max=36500, help="Keep the runs that are at most this number of days old."),
+        Option(min=0, max=36500, help="Keep runs up to this many days old."),
     ] = None,
-    dry_run: Annotated[
-        bool, Option("--dry-run", help="List what would be removed, but remove nothing.")
-    ] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only list what would be removed.")] = False,
     store: options.StoreLocation = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Remove old runs and unused data from the store.
 
-    Without --keep or --keep-days, every run is kept, and only unused data is removed. The latest
-    run of each name is always kept. So is the data that a kept run, or a run in progress, uses.
+    Runs are removed only with --keep or --keep-days. The latest run of each name always stays, and
+    so does the data of any kept or active run.
     """
     from quietzone.catalog.collect import collect
     from quietzone.catalog.store import Store

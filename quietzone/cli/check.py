@@ -38,39 +38,17 @@ def check(
         Path,
         Argument(
             metavar="STATIONS",
-            help="The stations to check: a table such as a CSV file, a GIS file of points, or "
-            "the French ANFR register.",
+            help="A table, a GIS file of points, or the French ANFR register.",
         ),
     ],
     terrain: options.TerrainSources = None,
-    transmitter: Annotated[
-        str | None,
-        Option(
-            metavar="NAME",
-            help="The name of a transmitter in the study. It supplies the values that a row "
-            "does not give. The default is the first transmitter.",
-        ),
-    ] = None,
-    system: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME",
-            help='Check only this radio system of the ANFR register, such as "LTE 2600" or '
-            '"5G*". You can repeat this option.',
-        ),
-    ] = None,
+    transmitter: options.Transmitter = None,
+    system: options.Systems = None,
     band: options.StationBand = None,
     column: options.Columns = None,
     where: options.Where = None,
     crs: options.ListCrs = None,
-    ddmmss: Annotated[
-        bool,
-        Option(
-            "--ddmmss",
-            help="Read coordinates as degrees, minutes and seconds, so that 55.1739 means "
-            "55°17'39\".",
-        ),
-    ] = False,
+    ddmmss: options.Ddmmss = False,
     out: Annotated[
         Path | None,
         Option(metavar="FILE", help="Write all the results to this .csv, .json or .geojson file."),
@@ -79,7 +57,7 @@ def check(
         Path | None,
         Option(
             metavar="DIR",
-            help="Write a printable decision record for each application into this folder.",
+            help="Write each application's decision record into this folder.",
         ),
     ] = None,
     group_by: Annotated[
@@ -94,20 +72,17 @@ def check(
 ) -> None:
     """Check stations against the limits of the protected sites.
 
-    The loss is computed on the exact path from each station to the sites of the study. The exit
-    status is 0 if all stations pass, 1 if any station fails, and 2 if there is an error.
+    The loss is computed on each station's exact path. The exit status is 0 if all stations pass,
+    1 if any fails, and 2 after an error.
     """
     from quietzone.formats.exports.verdicts import write_json
     from quietzone.formats.lists.sites import read_study
-    from quietzone.local.check import CheckExtras, StationListOptions
+    from quietzone.local.check import CheckExtras
     from quietzone.local.records import Filing, check_and_record
     from quietzone.progress import shown_progress
 
     loaded = read_study(study, options.terrain_override(terrain))
-    layout = options.layout(column, where, crs)
-    listing = StationListOptions(
-        stations, transmitter, system or [], ddmmss, layout, options.band(band)
-    )
+    listing = options.listing(stations, transmitter, system, band, column, where, crs, ddmmss)
     filing, wanted = Filing(records, group_by, study), CheckExtras(budgets=as_json)
     with shown_progress() as progress:
         results, pages = check_and_record(loaded, listing, filing, out, progress, wanted)

@@ -17,18 +17,16 @@ def desk(
         str,
         Option(
             metavar="ADDRESS",
-            help="The network address to listen on. With the default, only this machine can "
-            "connect.",
+            help="The address to listen on. The default admits only this machine.",
         ),
     ] = "127.0.0.1",
     port: Annotated[
-        int, Option(min=0, max=65535, help="The port to listen on. Give 0 to use any free port.")
+        int, Option(min=0, max=65535, help="The port to listen on. Give 0 for any free port.")
     ] = 8000,
 ) -> None:
     """Start a web service that checks stations.
 
-    The service has a web page and an HTTP API. It keeps the terrain ready between requests. It has
-    no sign-in, so put it behind a proxy before you open it to other people.
+    It has a web page and an HTTP API, but no sign-in. Put it behind a proxy before others use it.
     """
     from quietzone.desk.app import serve
     from quietzone.formats.lists.sites import read_study

@@ -8,15 +8,6 @@ from typer import Option
 from quietzone.cli import options
 from quietzone.cli.output import printable
 
-Select = Annotated[
-    list[str] | None,
-    Option(
-        metavar="DIM=LABEL",
-        help="Use only this site, transmitter, frequency, time percentage or channel, as in "
-        "site=nancay or channel_mhz=5600. You can repeat this option.",
-    ),
-]
-
 
 def export(
     run: options.RunName,
@@ -24,9 +15,9 @@ def export(
         Path,
         Option(
             metavar="FILE",
-            help="The file to write. Use .tif, .nc or .parquet for pixels. Use .gpkg, .geojson "
-            "or .kmz for zones as polygons. Use .png, .svg or .pdf for a figure. Use .csv "
-            "or .geojson for the stations of a simulated network.",
+            help="The file to write: .tif, .nc or .parquet for pixels; .gpkg, .geojson or .kmz "
+            "for polygons; .png, .svg or .pdf for a figure; .csv or .geojson for a "
+            "simulated network's stations.",
         ),
     ],
     store: options.StoreLocation = None,
@@ -34,17 +25,17 @@ def export(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="The layer to write. The default is margin_db for a GeoTIFF or a figure, "
-            "excluded for polygons, and every layer for NetCDF or Parquet. For NetCDF and "
-            "Parquet, you can repeat this option.",
+            help="The layer to write. The default is margin_db for a GeoTIFF or a figure, and "
+            "excluded for polygons. NetCDF and Parquet take several, and by default all. "
+            "You can repeat this option.",
         ),
     ] = None,
-    select: Select = None,
+    select: options.Select = None,
     bounds: Annotated[
         str | None,
         Option(
             metavar="W,S,E,N",
-            help="Write only the part inside these west, south, east and north edges, in degrees.",
+            help="Clip to these west, south, east and north edges, in degrees.",
         ),
     ] = None,
     crs: Annotated[
@@ -65,29 +56,22 @@ def export(
         float | None,
         Option(
             metavar="METRES",
-            help="Simplify the polygons. A zone never shrinks, and its edge moves outward by at "
-            "most this distance.",
+            help="Simplify the polygons. Their edges move only outward, by at most this distance.",
         ),
     ] = None,
     levels: Annotated[
         str | None,
-        Option(
-            metavar="A,B,…", help="Draw the contours of a figure at these values, as in -20,0,20."
-        ),
+        Option(metavar="A,B,…", help="A figure's contour levels, such as -20,0,20."),
     ] = None,
     outlines: Annotated[
         list[Path] | None,
         Option(
             metavar="FILE",
-            help="Draw the borders of the polygons in this file on a figure. You can repeat "
-            "this option.",
+            help="Draw this file's polygons on a figure. You can repeat this option.",
         ),
     ] = None,
 ) -> None:
-    """Export a run's results for a GIS or another program.
-
-    The extension of the --out file sets the format.
-    """
+    """Export a run's results for a GIS or another program."""
     from quietzone.catalog.runs import find_run
     from quietzone.catalog.store import Store
     from quietzone.results.export import Request, export, parse_levels

@@ -18,15 +18,14 @@ def init(
         str | None,
         Option(
             metavar="NAME",
-            help="The name of a preset for the protected site, such as nancay, or the path of a "
-            "preset file.",
+            help="A preset for the protected site, such as nancay, or a preset file.",
         ),
     ] = None,
     site: Annotated[
         str | None,
         Option(
             metavar="LON,LAT",
-            help="The longitude and latitude of the protected site, in WGS84 degrees.",
+            help="The position of the protected site, in WGS84 degrees.",
         ),
     ] = None,
     name: Annotated[str | None, Option(help="The name of the study and of its site.")] = None,
@@ -34,14 +33,13 @@ def init(
         float | None,
         Option(
             help="The frequency to protect, in GHz. The default is the preset's first band, or "
-            "1.42 if there is no preset."
+            "else 1.42."
         ),
     ] = None,
 ) -> None:
     """Write a new study file, with comments that explain it.
 
-    Give a preset with --preset, or the position of the site with --site. An existing file is never
-    replaced.
+    Give --preset or --site. An existing file is never replaced.
     """
     from quietzone.views.text.new_study import TERRAIN_FOLDER, new_study
 
@@ -63,10 +61,7 @@ def init(
 
 
 def schema() -> None:
-    """Print the JSON Schema of the study file.
-
-    Editors and validators can use it to check a study.
-    """
+    """Print the JSON Schema of the study file, for editors and validators."""
     from quietzone.study.schema import study_schema
 
     print_json(study_schema())

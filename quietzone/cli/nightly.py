@@ -10,7 +10,6 @@ from typer import Argument, Option
 from quietzone.cli import options
 from quietzone.cli.output import print_json, printable, table, warn
 from quietzone.cli.summary import run_json, show_run
-from quietzone.cli.zonal import Population
 from quietzone.study.errors import InputError
 
 Studies = Annotated[
@@ -20,35 +19,23 @@ Studies = Annotated[
 Name = Annotated[
     str, Option(help="The name of this set of studies. Each name has its own latest nightly run.")
 ]
-Title = Annotated[
-    str | None, Option(metavar="TEXT", help="The title that readers see at the top of the report.")
-]
+Title = Annotated[str | None, Option(metavar="TEXT", help="The title of the report.")]
 Publish = Annotated[
     str | None,
     Option(
         metavar="DIR_OR_URL",
-        help="Publish each successful nightly run to this folder or URL, as files that a "
-        "GIS can open.",
-    ),
-]
-Areas = Annotated[
-    str | None,
-    Option(
-        metavar="FILE",
-        help="A GIS file of polygons, such as municipalities. The publication then says how "
-        "much of each one is excluded.",
+        help="Publish each successful run to this folder or URL, as GIS files.",
     ),
 ]
 PublishLosses = Annotated[
-    bool, Option("--publish-losses", help="Also publish the map of propagation loss for each site.")
+    bool, Option("--publish-losses", help="Also publish each site's map of propagation loss.")
 ]
 PublishKeep = Annotated[
     int | None,
     Option(
         metavar="N",
         min=1,
-        help="Keep only the last N published runs, and remove older ones. By default, all "
-        "are kept.",
+        help="Keep only the last N published runs. By default, all are kept.",
     ),
 ]
 
@@ -61,12 +48,12 @@ def nightly(
         bool,
         Option(
             "--allow-removed-sites",
-            help="Continue even if a site of the previous nightly run is no longer in the studies.",
+            help="Continue even if a site of the previous night is now missing.",
         ),
     ] = False,
     publish: Publish = None,
-    areas: Areas = None,
-    population: Population = None,
+    areas: options.Areas = None,
+    population: options.Population = None,
     publish_losses: PublishLosses = False,
     publish_keep: PublishKeep = None,
     recompute: options.Recompute = False,
@@ -77,8 +64,8 @@ def nightly(
 ) -> None:
     """Run a set of studies and merge them into one map.
 
-    If every part succeeds, the merged map becomes the run `latest`. If any part fails, `latest`
-    does not change, nothing is published, and the exit status is 1.
+    The merged map becomes the run `latest`. If anything fails, `latest` does not change, nothing is
+    published, and the exit status is 1.
     """
     from quietzone.catalog.store import Store
     from quietzone.flows.publishing import Publishing
@@ -130,24 +117,23 @@ def nightly(
 def serve(
     studies: Studies,
     cron: Annotated[
-        str, Option(help="The schedule, as a cron expression. The default is 02:00 every day.")
+        str, Option(help="The schedule as a cron expression, by default 02:00 daily.")
     ] = "0 2 * * *",
     timezone: Annotated[str, Option(help="The time zone of --cron, such as Europe/Paris.")] = "UTC",
     name: Name = "nightly",
     title: Title = None,
     publish: Publish = None,
-    areas: Areas = None,
-    population: Population = None,
+    areas: options.Areas = None,
+    population: options.Population = None,
     publish_losses: PublishLosses = False,
     publish_keep: PublishKeep = None,
     store: options.StoreLocation = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Run `nightly` on a schedule.
+    """Run `nightly` on a schedule, until you stop this command.
 
-    The command registers the schedule with the Prefect server at $PREFECT_API_URL. It then carries
-    out the scheduled runs until you stop it.
+    The schedule is registered with the Prefect server at $PREFECT_API_URL.
     """
     from quietzone.flows.services import server
 

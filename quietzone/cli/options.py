@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from quietzone.formats.lists.band import ListedBand
+    from quietzone.local.check import StationListOptions
     from quietzone.study.keys.layout import Layout
 
 from quietzone.study.errors import InputError
@@ -18,8 +18,8 @@ RunName = Annotated[
     str,
     Argument(
         metavar="RUN",
-        help="The id of a run. You can also give a study's name for its latest run, or "
-        "`latest` for the last successful nightly run.",
+        help="The id of a run, a study's name for its latest run, or `latest` for "
+        "the last successful nightly run.",
     ),
 ]
 StoreLocation = Annotated[
@@ -27,8 +27,8 @@ StoreLocation = Annotated[
     Option(
         "--store",
         metavar="DIR_OR_URL",
-        help="The store: the folder or URL where runs are kept. The default is "
-        "$QUIETZONE_STORE, or ./quietzone-store if that is not set.",
+        help="The folder or URL where runs are kept. The default is $QUIETZONE_STORE, or "
+        "else ./quietzone-store.",
     ),
 ]
 TerrainSources = Annotated[
@@ -36,9 +36,8 @@ TerrainSources = Annotated[
     Option(
         "--terrain",
         metavar="PATH...",
-        help="Use these terrain files or folders. They replace any that the study names. "
-        'Where they overlap, the first one that has data is used. Give "flat" for flat '
-        "ground.",
+        help="Terrain files or folders that replace the study's. Where they overlap, the first "
+        'one with data is used. Give "flat" for flat ground.',
     ),
 ]
 Workers = Annotated[
@@ -47,8 +46,7 @@ Workers = Annotated[
         "--workers",
         min=1,
         max=1024,
-        help="The number of worker processes on this machine. The default is one for each "
-        "processor core.",
+        help="The number of local worker processes. The default is one for each core.",
     ),
 ]
 Scheduler = Annotated[
@@ -56,27 +54,25 @@ Scheduler = Annotated[
     Option(
         "--scheduler",
         metavar="ADDRESS",
-        help="Compute on the Dask cluster that has this scheduler address, not on local "
-        "worker processes. Give `threads` to compute in this process. "
-        "The default is $QUIETZONE_SCHEDULER, if that is set.",
+        help="The address of a Dask scheduler, or `threads` to compute in this process. The "
+        "default is $QUIETZONE_SCHEDULER, or else local worker processes.",
     ),
 ]
 Recompute = Annotated[
     bool,
     Option(
         "--recompute",
-        help="Compute everything again, and reuse no stored result. Later runs reuse the "
-        "new results.",
+        help="Compute everything again. Later runs reuse the new results.",
     ),
 ]
-AsJson = Annotated[bool, Option("--json", help="Print the result as JSON on standard output.")]
+AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Columns = Annotated[
     list[str] | None,
     Option(
         "--column",
         metavar="KEY=HEADER",
-        help="Say which column of the list holds a value, as in id=Number. You can also "
-        "give the column's position, as in id=#10. You can repeat this option.",
+        help="Say which column of the list holds a value, by its header (id=Number) or its "
+        "position (id=#10). You can repeat this option.",
     ),
 ]
 Where = Annotated[
@@ -101,8 +97,60 @@ StationBand = Annotated[
     Option(
         "--band",
         metavar="LOW-HIGH",
-        help="Check only the stations that transmit in this frequency band. Give it in GHz, "
-        "as in 2.5-2.69, or with a unit, as in 2500-2690MHz.",
+        help="Check only the stations that transmit in this band, such as 2.5-2.69 (in GHz) or "
+        "2500-2690MHz.",
+    ),
+]
+Transmitter = Annotated[
+    str | None,
+    Option(
+        "--transmitter",
+        metavar="NAME",
+        help="The study's transmitter that supplies any values missing from a station's row. The "
+        "default is the first one.",
+    ),
+]
+Systems = Annotated[
+    list[str] | None,
+    Option(
+        "--system",
+        metavar="NAME",
+        help='Check only this radio system of the ANFR register, such as "LTE 2600" or "5G*". '
+        "You can repeat this option.",
+    ),
+]
+Ddmmss = Annotated[
+    bool,
+    Option(
+        "--ddmmss",
+        help="Read the list's coordinates as degrees, minutes and seconds: 55.1739 is 55°17'39\".",
+    ),
+]
+Select = Annotated[
+    list[str] | None,
+    Option(
+        "--select",
+        metavar="DIM=LABEL",
+        help="Use only this site, transmitter, frequency, time percentage or channel, as in "
+        "site=nancay or channel_mhz=5600. You can repeat this option.",
+    ),
+]
+Areas = Annotated[
+    str | None,
+    Option(
+        "--areas",
+        metavar="FILE",
+        help="Also find how much of each polygon in this GIS file is excluded, as `zonal` does.",
+    ),
+]
+Population = Annotated[
+    str | None,
+    Option(
+        "--population",
+        metavar="COLUMN_OR_FILE",
+        help="Also count the affected people. Give the population column of the areas, or a "
+        "GeoTIFF of people per cell. With a column, people are assumed to be spread evenly over "
+        "each area.",
     ),
 ]
 _FILES = ".toml", ".csv", ".xlsx", ".json", ".geojson", ".shp"
@@ -121,7 +169,7 @@ def spread_terrain(arguments: list[str]) -> list[str]:
 
 
 def terrain_override(sources: list[str] | None) -> str | list[str] | None:
-    """`--terrain` as `load_study` takes it."""
+    """The value of `--terrain`, in the form that `load_study` takes."""
     return "flat" if sources == ["flat"] else sources or None
 
 
@@ -153,7 +201,6 @@ def seconds(text: str, flag: str) -> float:
 
 
 def layout(columns: list[str] | None, where: list[str] | None, crs: str | None) -> "Layout":
-    from quietzone.study.errors import InputError
     from quietzone.study.keys.layout import FlagLayout
 
     def grouped(flag: str, form: str, words: list[str] | None) -> dict[str, list[str]]:
@@ -173,7 +220,19 @@ def layout(columns: list[str] | None, where: list[str] | None, crs: str | None) 
     return FlagLayout.of({key: each[0] for key, each in headers.items()}, values, crs)
 
 
-def band(text: str | None) -> "ListedBand | None":
+def listing(
+    stations: Path | None,
+    transmitter: str | None,
+    systems: list[str] | None,
+    band: str | None,
+    columns: list[str] | None,
+    where: list[str] | None,
+    crs: str | None,
+    ddmmss: bool,
+) -> "StationListOptions":
     from quietzone.formats.lists.band import parse_band
+    from quietzone.local.check import StationListOptions
 
-    return None if text is None else parse_band(text, "--band")
+    read_as = layout(columns, where, crs)
+    chosen = None if band is None else parse_band(band, "--band")
+    return StationListOptions(stations, transmitter, systems or [], ddmmss, read_as, chosen)

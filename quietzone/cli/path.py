@@ -14,11 +14,6 @@ from quietzone.study.radio.cover import CATEGORIES
 if TYPE_CHECKING:
     from quietzone.local.path_loss import PathLoss
 
-Clutter = Annotated[
-    str | None,
-    Option(metavar="CATEGORY", help=f"The clutter around this antenna: {', '.join(CATEGORIES)}."),
-]
-
 
 _ONLY_P452 = "gas_db_per_km", "terminal_clutter_db"
 _ONLY_P1812 = "combined_db", "location_db"
@@ -60,9 +55,9 @@ def path(
     profile: Annotated[
         Path | None,
         Argument(
-            help="A terrain profile from the transmitter to the receiver. It is a table with "
-            "the columns distance_km and height_m, and optionally clutter_m and zone. A "
-            "file in the ITU-R SG3 format is also accepted."
+            help="A terrain profile from the transmitter to the receiver, in the ITU-R SG3 "
+            "format or as a table. The columns are distance_km and height_m, and optionally "
+            "clutter_m and zone."
         ),
     ] = None,
     *,
@@ -70,98 +65,91 @@ def path(
         str | None,
         Option(
             metavar="LON,LAT",
-            help="The position of the transmitter (the interferer), in WGS84 degrees.",
+            help="The transmitter's position, in WGS84 degrees.",
         ),
     ] = None,
     rx: Annotated[
         str | None,
         Option(
             metavar="LON,LAT",
-            help="The position of the protected receiver (the victim), in WGS84 degrees.",
+            help="The protected receiver's position, in WGS84 degrees.",
         ),
     ] = None,
     distance_km: Annotated[
         float | None,
-        Option(
-            help="The length of the path, in km. This is for P.528 only, and replaces a profile "
-            "or --tx and --rx."
-        ),
+        Option(help="For P.528, the path length in km, instead of a profile or positions."),
     ] = None,
     terrain: options.TerrainSources = None,
     land_sea: Annotated[
         str | None,
         Option(
-            help='A raster file that marks land and sea, or "inland" if the whole path is '
-            "inland. The default is the built-in land/sea mask."
+            help='A land/sea raster to replace the built-in mask, or "inland" for a path with no '
+            "sea."
         ),
     ] = None,
     lake_code: Annotated[
         int | None,
         Option(
-            help="The value that marks large lakes in the --land-sea raster. By default, the "
-            "built-in lakes are used."
+            help="The value of large lakes in that raster. By default, built-in lakes are used."
         ),
     ] = None,
     height_unit: Annotated[
         str | None,
-        Option(help="The unit of height, m or ft, for terrain files that do not state it."),
+        Option(help="The height unit (m or ft) of terrain files that state none."),
     ] = None,
     profile_step_m: Annotated[
         float | None,
         Option(
-            help="The distance between the points of the profile, in metres. The default is the "
-            "resolution of the terrain."
+            help="The spacing of the profile's points, in metres. The default is the terrain's."
         ),
     ] = None,
     frequency_ghz: Annotated[
         float,
         Option(
-            help="The frequency, in GHz. P.452 accepts 0.1 to 50, P.1812 accepts 0.03 to 6, and "
-            "P.528 accepts 0.1 to 30."
+            help="The frequency, in GHz: 0.1 to 50 for P.452, 0.03 to 6 for P.1812, and 0.1 to "
+            "30 for P.528."
         ),
     ],
     time_percent: Annotated[
         float,
         Option(
-            help="The percentage of time for which the loss is not exceeded. P.452 accepts "
-            "0.001 to 50, P.1812 accepts 1 to 50, and P.528 accepts 1 to 99."
+            help="The percentage of time for which the loss is not exceeded: 0.001 to 50 for "
+            "P.452, 1 to 50 for P.1812, and 1 to 99 for P.528."
         ),
     ],
     tx_height_m: Annotated[
-        float, Option(help="The height of the transmitting antenna above the ground, in metres.")
+        float, Option(help="The transmitter's height above the ground, in metres.")
     ],
     rx_height_m: Annotated[
-        float, Option(help="The height of the receiving antenna above the ground, in metres.")
+        float, Option(help="The receiver's height above the ground, in metres.")
     ],
     latitude_deg: Annotated[
-        float | None, Option(help="The latitude of the midpoint of a profile, in degrees.")
+        float | None, Option(help="The latitude of the profile's midpoint, in degrees.")
     ] = None,
     delta_n: Annotated[
         float | None,
         Option(
-            help="The refractivity lapse rate ΔN, in N-units/km. If neither you nor the profile "
-            "gives it, 45 is used, with a warning."
+            help="The refractivity lapse rate ΔN, in N-units/km. The default is the profile's, "
+            "or else 45."
         ),
     ] = None,
     n0: Annotated[
         float | None,
         Option(
-            help="The sea-level surface refractivity N₀, in N-units. If neither you nor the "
-            "profile gives it, 325 is used, with a warning."
+            help="The sea-level refractivity N₀, in N-units. The default is the profile's, or "
+            "else 325."
         ),
     ] = None,
     tx_gain_dbi: Annotated[
         float,
         Option(
-            help="The gain of the transmitting antenna toward the horizon, in dBi. It is used "
-            "only for the troposcatter coupling loss."
+            help="The transmitter's gain toward the horizon, in dBi. It affects only troposcatter."
         ),
     ] = 0,
     rx_gain_dbi: Annotated[
         float,
         Option(
-            help="The gain of the receiving antenna toward the horizon, in dBi. It is used only "
-            "for the troposcatter coupling loss."
+            help="The receiver's gain toward the horizon, in dBi. It affects only troposcatter."
         ),
     ] = 0,
     polarization: Annotated[
@@ -170,16 +158,13 @@ def path(
     tx_coast_km: Annotated[
         float | None,
         Option(
-            help="The distance from the transmitter to the coast along the path, in km. By "
-            "default, it comes from the profile's radio-climatic zones."
+            help="The transmitter's distance to the coast along the path, in km. The default "
+            "comes from the profile's zones."
         ),
     ] = None,
     rx_coast_km: Annotated[
         float | None,
-        Option(
-            help="The distance from the receiver to the coast along the path, in km. By "
-            "default, it comes from the profile's radio-climatic zones."
-        ),
+        Option(help="The receiver's distance to the coast, as for --tx-coast-km."),
     ] = None,
     pressure_hpa: Annotated[float, Option(help="The dry air pressure, in hPa.")] = 1013,
     temperature_c: Annotated[float, Option(help="The air temperature, in °C.")] = 15,
@@ -192,23 +177,22 @@ def path(
     air: Annotated[
         str,
         Option(
-            help="With `uniform`, the pressure, temperature and water vapour apply as given. "
-            "With `altitude`, they are sea-level values, and are adjusted to the altitude "
-            "of the path."
+            help="`uniform` uses the pressure, temperature and water vapour as given. `altitude` "
+            "adjusts them from sea level to the path's altitude."
         ),
     ] = "uniform",
     extrapolate: Annotated[
         bool,
         Option(
             "--extrapolate",
-            help="Allow frequencies up to 120 GHz, which is beyond the range of P.452.",
+            help="Use P.452 beyond its range, up to 120 GHz.",
         ),
     ] = False,
     worst_month: Annotated[
         bool,
         Option(
             "--worst-month",
-            help="Take --time-percent as a percentage of the worst month, not of an average year.",
+            help="Apply --time-percent to the worst month, not to an average year.",
         ),
     ] = False,
     model: Annotated[
@@ -220,48 +204,50 @@ def path(
     location_percent: Annotated[
         float,
         Option(
-            help="The percentage of locations at which the loss is not exceeded, from 1 to 99. "
-            "This is for P.1812 only."
+            help="For P.1812, the percentage of locations (1 to 99) at which the loss is not "
+            "exceeded."
         ),
     ] = 50,
     location_sigma_db: Annotated[
         float,
-        Option(
-            help="The standard deviation of the loss between locations, in dB. This is for "
-            "P.1812 only."
-        ),
+        Option(help="For P.1812, the standard deviation of the loss between locations, in dB."),
     ] = 0,
-    tx_clutter: Clutter = None,
-    rx_clutter: Clutter = None,
+    tx_clutter: Annotated[
+        str | None,
+        Option(
+            metavar="CATEGORY",
+            help="The clutter around the transmitter, for editions 14 to 17 of P.452: "
+            f"{', '.join(CATEGORIES)}.",
+        ),
+    ] = None,
+    rx_clutter: Annotated[
+        str | None,
+        Option(metavar="CATEGORY", help="The clutter around the receiver, as for --tx-clutter."),
+    ] = None,
     building: Annotated[
         str | None,
         Option(
-            help="The type of building that the transmitter is in: traditional or "
-            "thermally-efficient. The P.2109 building entry loss is shown as building_db, "
-            "and is not included in loss_db."
+            help="The building around the transmitter: traditional or thermally-efficient. Its "
+            "P.2109 entry loss, building_db, is not included in loss_db."
         ),
     ] = None,
     building_percent: Annotated[
         float | None,
-        Option(
-            help="The probability that the building entry loss is not exceeded, in percent. "
-            "Give 50 for the median."
-        ),
+        Option(help="The probability that the entry loss is not exceeded, in percent."),
     ] = None,
     building_elevation_deg: Annotated[
         float,
-        Option(help="The elevation angle of the path at the wall of the building, in degrees."),
+        Option(help="The path's elevation angle at the wall, in degrees."),
     ] = 0,
     plot: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Write a plot of the path to this .png, .svg or .pdf file."),
+        Option(metavar="FILE", help="Plot the path in this .png, .svg or .pdf file."),
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Compute the propagation loss of one path.
 
-    The command shows the basic transmission loss and every intermediate value. Give a profile file,
-    or give --tx, --rx and --terrain.
+    Every intermediate value is shown. Give a profile file, or --tx, --rx and --terrain.
     """
     from quietzone.local import air_path, one_path
     from quietzone.local.path_loss import path_loss

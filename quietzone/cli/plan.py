@@ -14,10 +14,9 @@ def plan(
     workers: options.Workers = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Check a study, and estimate what a run needs.
+    """Check a study without running it.
 
-    The command lists any missing terrain, and estimates the time and the disk space. It does not
-    run the study.
+    The command lists any missing terrain, and estimates the time and the disk space.
     """
     from quietzone.catalog.store import Store
     from quietzone.flows.estimate import forecast

@@ -22,23 +22,15 @@ def run(
         Path | None,
         Option(
             metavar="FILE",
-            help="A GIS file of polygons, such as municipalities. For a study with a [sweep] "
-            "table, the affected areas are counted in each scenario.",
+            help="For a study with a [sweep] table, count the affected polygons of this GIS file "
+            "in each scenario.",
         ),
     ] = None,
-    population: Annotated[
-        str | None,
-        Option(
-            metavar="COLUMN|FILE",
-            help="Also count the affected people in each scenario. Give the population column "
-            "of --areas, or a GeoTIFF of people per cell.",
-        ),
-    ] = None,
+    population: options.Population = None,
 ) -> None:
     """Run a study and store its results.
 
-    Map tiles that are already in the store are reused, so a repeated or interrupted run computes
-    only what is missing.
+    A repeated or interrupted run computes only the map tiles that are not yet in the store.
     """
     from quietzone.catalog.store import Store
     from quietzone.flows.kinds import make_job

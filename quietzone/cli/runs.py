@@ -28,44 +28,41 @@ _DATES = ["%Y-%m-%d", "%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S"]
 
 @app.command("list")
 def list_(
-    name: Annotated[
-        str | None, Option(help="List only the runs of the study that has this name.")
-    ] = None,
+    name: Annotated[str | None, Option(help="The study's name.")] = None,
     kind: Annotated[
         str | None,
-        Option(help="List only the runs of this kind, such as map, nightly or timeline."),
+        Option(help="The kind of run, such as map, nightly or timeline."),
     ] = None,
-    site: Annotated[
-        str | None, Option(help="List only the runs that have a site with this name.")
-    ] = None,
+    site: Annotated[str | None, Option(help="A site of the run.")] = None,
     band: Annotated[
         str | None,
         Option(
             metavar="LOW-HIGH",
-            help="List only the runs that have a frequency in this band, in GHz, as in 2.69-2.7.",
+            help="A band that holds one of the run's frequencies, in GHz, as in 2.69-2.7.",
         ),
     ] = None,
     since: Annotated[
         datetime | None,
         Option(
-            formats=_DATES, help="List only the runs that finished at or after this time, in UTC."
+            formats=_DATES,
+            help="The run finished at or after this UTC time, as in 2026-01-31T02:00.",
         ),
     ] = None,
     before: Annotated[
         datetime | None,
-        Option(formats=_DATES, help="List only the runs that finished before this time, in UTC."),
+        Option(formats=_DATES, help="The run finished before this time."),
     ] = None,
     at: Annotated[
         str | None,
         Option(
             metavar="LON,LAT",
-            help="List only the runs whose bounding box contains this position, in WGS84 degrees.",
+            help="A position in the run's bounding box, in WGS84 degrees.",
         ),
     ] = None,
     store: options.StoreLocation = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """List the finished runs, with the oldest first."""
+    """List the finished runs that match every option, oldest first."""
     from quietzone.catalog.query import Query
     from quietzone.catalog.runs import list_runs
     from quietzone.catalog.store import Store
@@ -90,8 +87,7 @@ def show(
         str | None,
         Option(
             metavar="AGE",
-            help="Exit with status 1 if the run is older than this, as in 26h, 90m or 2d. Use "
-            "it to monitor nightly runs.",
+            help="Exit with status 1 if the run is older than this, such as 26h, 90m or 2d.",
         ),
     ] = None,
     store: options.StoreLocation = None,
@@ -99,8 +95,7 @@ def show(
 ) -> None:
     """Show the summary of a run.
 
-    With --json, the output also has the study, the input files, the software versions and the
-    timings.
+    --json adds the study, the input files, the software versions and the timings.
     """
     from quietzone.catalog.keys import LATEST
     from quietzone.catalog.runs import NoSuchRunError, find_run

@@ -8,7 +8,6 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from quietzone.cli import options
-from quietzone.cli.export import Select
 from quietzone.cli.output import printable, table, warn
 
 
@@ -18,16 +17,14 @@ def sample(
         Path | None,
         Argument(
             metavar="[POINTS]",
-            help="A table with the columns lon and lat, and optionally id. A GIS file of points "
-            "is also accepted.",
+            help="A GIS file of points, or a table with the columns lon, lat and optionally id.",
         ),
     ] = None,
     at: Annotated[
         list[str] | None,
         Option(
             metavar="LON,LAT",
-            help="Read the values at this position, in WGS84 degrees, instead of at a list of "
-            "points. You can repeat this option.",
+            help="A position in WGS84 degrees, instead of a list. You can repeat this option.",
         ),
     ] = None,
     store: options.StoreLocation = None,
@@ -38,18 +35,11 @@ def sample(
             help="The layer to read. The default is every layer. You can repeat this option.",
         ),
     ] = None,
-    select: Select = None,
+    select: options.Select = None,
     column: options.Columns = None,
     where: options.Where = None,
     crs: options.ListCrs = None,
-    ddmmss: Annotated[
-        bool,
-        Option(
-            "--ddmmss",
-            help="Read the list's coordinates as degrees, minutes and seconds, so that 55.1739 "
-            "means 55°17'39\".",
-        ),
-    ] = False,
+    ddmmss: options.Ddmmss = False,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Write the values to this .csv file.")
     ] = None,
@@ -57,8 +47,7 @@ def sample(
 ) -> None:
     """Show the values of a map at given points.
 
-    Each point takes the values of the pixel that contains it. For a verdict on a station's own path
-    and height, use `check`.
+    Each point takes its pixel's values. For a station's own path and height, use `check`.
     """
     from quietzone.catalog.runs import find_run
     from quietzone.catalog.store import Store

@@ -6,9 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from quietzone.cli import options
-from quietzone.cli.nightly import Areas
 from quietzone.cli.summary import show_run
-from quietzone.cli.zonal import Population
 from quietzone.study.errors import InputError
 
 
@@ -16,19 +14,19 @@ def scale(
     study: options.StudyFile,
     workers: Annotated[
         str,
-        Option(metavar="N,N,...", help="The numbers of workers to measure, separated by commas."),
+        Option(metavar="N,N,...", help="The numbers of workers to measure."),
     ] = "1,2",
     latency_ms: Annotated[
         float,
         Option(
             min=0,
             max=1000,
-            help="Add this delay to every request to the store, in milliseconds, to imitate "
-            "cloud storage. A request to S3 takes 10 to 50 ms.",
+            help="Delay each request to the store by this many milliseconds, to imitate cloud "
+            "storage. S3 takes 10 to 50.",
         ),
     ] = 0,
-    areas: Areas = None,
-    population: Population = None,
+    areas: options.Areas = None,
+    population: options.Population = None,
     store: options.StoreLocation = None,
     terrain: options.TerrainSources = None,
     scheduler: options.Scheduler = None,
@@ -36,8 +34,8 @@ def scale(
 ) -> None:
     """Measure how much faster a map runs with more workers.
 
-    The command times a whole nightly run of the study with each number of workers. From those
-    times, it estimates the time with up to 1,024 workers.
+    The command times a whole nightly run with each number of workers, and estimates the time for up
+    to 1,024.
     """
     from quietzone.catalog.store import Store
     from quietzone.flows.maps.scaling import ScalingJob

@@ -22,7 +22,7 @@ def separation(
         float,
         Option(
             metavar="DEGREES",
-            help="The direction from the site to the transmitter, in degrees clockwise from north.",
+            help="The transmitter's direction from the site, clockwise from north.",
         ),
     ] = 0.0,
     out: Annotated[
@@ -37,7 +37,7 @@ def separation(
 ) -> None:
     """Show the separation distance that each EIRP needs.
 
-    The distances are for flat inland ground. They are given for each protection criterion.
+    The distances are for flat inland ground, and for each protection criterion.
     """
     from quietzone.formats.destination import check_destination, csv_bytes, write_whole
     from quietzone.formats.lists.sites import read_study

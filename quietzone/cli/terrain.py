@@ -21,15 +21,13 @@ def fetch(
         Path | None,
         Option(
             metavar="DIR",
-            help="The folder to download into. The default is the folder that the study names "
-            "among its terrain sources.",
+            help="The folder for the tiles. The default is the study's terrain folder.",
         ),
     ] = None,
 ) -> None:
     """Download the Copernicus terrain tiles that a study needs.
 
-    Tiles that are already in the folder are not downloaded again. To download from a mirror, set
-    $QUIETZONE_TERRAIN_URL to its address.
+    Existing tiles are kept. To use a mirror, set $QUIETZONE_TERRAIN_URL to its address.
     """
     from quietzone.flows.fetch import fetch_terrain
     from quietzone.formats.lists.sites import read_study

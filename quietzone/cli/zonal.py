@@ -6,18 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from quietzone.cli import options
-from quietzone.cli.export import Select
 from quietzone.cli.output import print_json, printable, table, warn
 
-Population = Annotated[
-    str | None,
-    Option(
-        metavar="COLUMN_OR_FILE",
-        help="Also count the affected people. Give the population column of the areas, or a "
-        "GeoTIFF of people per cell. With a column, people are assumed to be spread "
-        "evenly over each area.",
-    ),
-]
 _MOST_PRINTED = 10
 _MOST_NAMED = 40
 
@@ -34,32 +24,27 @@ def zonal(
             help="Write a row for every area to this .csv, .xlsx, .gpkg or .geojson file.",
         ),
     ] = None,
-    population: Population = None,
-    select: Select = None,
+    population: options.Population = None,
+    select: options.Select = None,
     layer: Annotated[
         str | None,
         Option(
             metavar="NAME",
-            help="Also give the worst value of this layer in each area. For a layer of classes, "
-            "such as zone, list the areas in each class.",
+            help="Add each area's worst value of this layer. For a layer of classes, such as "
+            "zone, list the areas in each class.",
         ),
     ] = None,
     changed: Annotated[
         bool,
         Option(
             "--changed",
-            help="Keep only the areas in which the exclusion zone grew or shrank. The run must "
-            "come from `diff` or `nightly`.",
+            help="For a run of `diff` or `nightly`, keep only the areas where the zone changed.",
         ),
     ] = False,
     store: options.StoreLocation = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Show which areas and how many people a zone affects.
-
-    For each polygon of AREAS, the command finds how much of it is in the exclusion zone. With
-    --population, it also counts the people who live there.
-    """
+    """Show how much of each area lies in the exclusion zone."""
     from quietzone.catalog.runs import find_run
     from quietzone.catalog.store import Store
     from quietzone.results.zonal import zonal

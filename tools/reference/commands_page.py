@@ -1,5 +1,6 @@
 """The manual's page of commands, written from the command line's help."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,10 +9,13 @@ from markup import NOTICE, prose, table
 
 from quietzone.cli import app
 
-COMMANDS = """# Commands
+INTRODUCTION = """# Commands
 
-This page lists every command, with the text that `quietzone COMMAND --help` prints.
-`quietzone --version` prints the version."""
+This page lists every command. `quietzone COMMAND --help` prints the same text, and
+`quietzone --version` prints the version. You can repeat an option that is marked with `…`."""
+REPEATABLE = " You can repeat this option."
+
+Row = tuple[str, str]  # an argument or option, and its meaning
 
 
 def commands(group: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -22,27 +26,53 @@ def commands(group: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield prefix + name, command
 
 
-def option_rows(command: Any, context: Any) -> list[tuple[str, ...]]:
-    records = filter(None, (option.get_help_record(context) for option in command.params))
-    return [(f"`{name.replace('|', '/')}`", prose(meaning)) for name, meaning in records]
+def is_argument(parameter: Any) -> bool:
+    return parameter.param_type_name == "argument"
+
+
+def spelling(parameter: Any) -> str:
+    """How an argument or option is typed. Its value is named only if the help gives it a name."""
+    if is_argument(parameter):
+        return (parameter.metavar or parameter.name.upper()).strip("[]")
+    value = (parameter.metavar or "").replace("|", "/")
+    mark = " …" if REPEATABLE in parameter.help else ""
+    return f"{parameter.opts[0]} {value}".strip() + mark
+
+
+def row(parameter: Any) -> Row:
+    sentences = [prose(parameter.help.replace(REPEATABLE, ""))]
+    if parameter.max is not None:
+        sentences.append(f"Range: {parameter.min}-{parameter.max}.")
+    elif parameter.min is not None:
+        sentences.append(f"Minimum: {parameter.min}.")
+    if parameter.required and not is_argument(parameter):
+        sentences.append("Required.")
+    if parameter.default is not None and parameter.default is not False:
+        sentences.append(f"Default: `{parameter.default}`.")
+    return f"`{spelling(parameter)}`", " ".join(sentences)
+
+
+def usage(name: str, command: Any) -> list[str]:
+    """The line that shows the order of a command's arguments, if it has any."""
+    arguments = filter(is_argument, command.params)
+    words = [spelling(each) if each.required else f"[{spelling(each)}]" for each in arguments]
+    return [f"`quietzone {name} {' '.join(words)}`"] if words else []
 
 
 def commands_page() -> str:
-    usage, rows = {}, {}
-    for name, command in commands(typer.main.get_command(app)):
-        context = command.context_class(command, info_name=name)
-        line = " ".join(["quietzone", name, *command.collect_usage_pieces(context)])
-        paragraphs = [prose(each) for each in (command.help or "").split("\n\n")]
-        usage[name] = "\n\n".join([f"`{line}`", *paragraphs])
-        rows[name] = option_rows(command, context)
-    # An option that three commands or more have, with one meaning, is described once.
-    every = [row for each in rows.values() for row in each if row[0].startswith("`--")]
-    common = sorted({row for row in every if every.count(row) >= 3})
-    parts = [COMMANDS, NOTICE, "## Common options", table(("Option", "Meaning"), common)]
-    for name in usage:
-        parts += [f"## {name}", usage[name]]
-        if own := [row for row in rows[name] if row not in common]:
-            parts.append(table(("Argument or option", "Meaning"), own))
-        if shared := [row[0] for row in rows[name] if row in common]:
-            parts.append(f"[Common options](#common-options): {', '.join(shared)}.")
+    """An argument or option that has one meaning in several commands is described once."""
+    named = dict(commands(typer.main.get_command(app)))
+    rows = {name: list(map(row, command.params)) for name, command in named.items()}
+    counts = Counter(each for own in rows.values() for each in own)
+    shared = sorted(
+        (each for each in counts if counts[each] > 1), key=lambda each: ("--" in each[0], each)
+    )
+    parts = [INTRODUCTION, NOTICE, "## Shared options", table(("Option", "Meaning"), [*shared])]
+    for name, command in named.items():
+        parts += [f"## {name}", *usage(name, command), prose(command.help)]
+        if own := [each for each in rows[name] if each not in shared]:
+            parts.append(table(("Option", "Meaning"), [*own]))
+        used = (each[0].strip("`").split()[0] for each in rows[name] if each in shared)
+        if flags := [f"`{each}`" for each in used if each.startswith("--")]:
+            parts.append(f"[Shared options](#shared-options): {', '.join(flags)}.")
     return "\n\n".join(parts) + "\n"
