@@ -4,9 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from quietzone.api.catalogue import list_runs, open_run
+    from quietzone.api.files import export, report
     from quietzone.api.local import available, check, loss_map
-    from quietzone.api.results import export, list_runs, open_run, report, sample, zonal
     from quietzone.api.running import aggregate, diff, nightly, run
+    from quietzone.api.tables import sample, zonal
     from quietzone.local.path_loss import PathLoss, path_loss
     from quietzone.study.errors import InputError, QuietzoneError, QuietzoneWarning
 
@@ -33,9 +35,11 @@ __all__ = [
 
 # Loaded on first use, so that `import quietzone` and `--help` stay instant.
 _HOMES = {
+    "api.catalogue": ("list_runs", "open_run"),
+    "api.files": ("export", "report"),
     "api.local": ("available", "check", "loss_map"),
-    "api.results": ("export", "list_runs", "open_run", "report", "sample", "zonal"),
     "api.running": ("aggregate", "diff", "nightly", "run"),
+    "api.tables": ("sample", "zonal"),
     "local.path_loss": ("PathLoss", "path_loss"),
     "study.errors": ("InputError", "QuietzoneError", "QuietzoneWarning"),
 }

@@ -22,6 +22,8 @@ StudyLike = str | Path | Mapping[str, Any]
 Sources = str | Path | Sequence[str | Path] | None
 RunLike = str | xr.Dataset
 ListLike = FilePath | pd.DataFrame
+Place = str | Sequence[float | str]
+Selection = str | Sequence[str] | Mapping[str, Any] | None
 
 
 def warn(messages: Iterable[str]) -> None:
@@ -34,6 +36,13 @@ def several(value: Any) -> list[Any]:
     """An argument that stands for a repeatable flag."""
     is_one = isinstance(value, str | xr.Dataset) or not isinstance(value, Iterable)
     return [] if value is None else [value] if is_one else list(value)
+
+
+def selections(select: Selection) -> list[str]:
+    """The argument `select`, as the values of `--select`."""
+    if not isinstance(select, Mapping):
+        return [str(each) for each in several(select)]
+    return [f"{axis}={each}" for axis, labels in select.items() for each in several(labels)]
 
 
 def path_of(value: object, name: str) -> Path:
