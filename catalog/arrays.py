@@ -271,7 +271,7 @@ def read_sealed(store: Store, key: str) -> Any:
 
 
 def damaged(store: Store, key: str) -> DamagedError:
-    return DamagedError(f"{store}/{key} is missing or damaged. Run the study again to mend it.")
+    return DamagedError(f"{store}/{key} is missing or damaged. Run the study again to repair it.")
 
 
 def create_group(

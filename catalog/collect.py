@@ -160,5 +160,5 @@ def collect(store: Store, keep: int | None, days: float | None, dry_run: bool) -
         try:
             runs.write_catalogue(store)
         except StoreError as error:
-            warnings.warn(f"{error}. The next run or gc writes it.", QuietzoneWarning, 1)
+            warnings.warn(f"{error}. The next run or gc will write that file.", QuietzoneWarning, 1)
     return collection.result()

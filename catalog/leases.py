@@ -78,7 +78,9 @@ class LapsingLease(Lease):
 
     def confirm(self) -> None:
         if self.expires < time.time() + self._renewal_s:
-            raise LostLeaseError(f"gc lost its lease on {self._store}, and stopped. Run it again.")
+            raise LostLeaseError(
+                f"gc stopped because its lock on {self._store} expired. Run it again."
+            )
 
     def _renew(self) -> None:
         expires = time.time() + self._life_s

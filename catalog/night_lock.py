@@ -62,7 +62,7 @@ class NightLock:
             lambda: any(map(_is_live, leases.leases(store, kind, but=self._own).values())),
         ]
         if any(store.each(lambda sign: sign(), signs)):
-            raise NightLockedError("this night stalled, and another took its place")
+            raise NightLockedError("This night stalled, and another night replaced it.")
 
 
 def _wait_until_free(store: Store, name: str) -> None:
@@ -72,8 +72,8 @@ def _wait_until_free(store: Store, name: str) -> None:
         for key, lease in live.items():
             if first_seen.setdefault(key, lease["expires"]) != lease["expires"]:
                 raise NightLockedError(
-                    f"this night is skipped: another named {name!r} is still running, on "
-                    f"{lease.get('host')} as process {lease.get('pid')}"
+                    f"This night is skipped, because another named {name!r} is still running, on "
+                    f"{lease.get('host')} as process {lease.get('pid')}."
                 )
         time.sleep(RENEWAL_S / 10)
 

@@ -65,7 +65,7 @@ class Publication(Store):
             )
             raise InputError(text) from None
         if not url or (store and url == store.url) or re.match("https?://", url):
-            raise InputError("--publish needs a folder or an s3:// URL of its own.")
+            raise InputError("--publish needs a folder or an s3:// URL that is not the store.")
         return cls(url)
 
     def nights(self, name: str) -> list[str]:
@@ -77,7 +77,7 @@ class Publication(Store):
             facts = shown["properties"] if shown else {}
             if not shown or facts.get(_SET, facts["title"]) != name:
                 raise
-            warnings.warn(f"{error}. It is made again from the nights.", QuietzoneWarning, 1)
+            warnings.warn(f"{error}. It is rebuilt from the published nights.", QuietzoneWarning, 1)
             return [each for each in reversed(self._begun()) if each <= shown["id"]]
         if catalogue is None:  # pruning deletes what it finds, so it must not be someone's own
             folders = FILES, NIGHTS, LATEST
@@ -91,7 +91,7 @@ class Publication(Store):
         if catalogue.get(_SET) != name:
             other = f"the set {catalogue[_SET]}" if _SET in catalogue else "something else"
             raise InputError(
-                f"{self} holds the catalogue of {other}. Give --publish another place."
+                f"{self} holds the catalogue of {other}. Give --publish another folder or URL."
             )
         return listed_in(catalogue)
 

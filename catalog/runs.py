@@ -188,7 +188,7 @@ def write_catalogue(store: Store) -> None:
 
 def check_series_name(name: str) -> str:
     if not _SERIES_NAME.fullmatch(name):
-        raise InputError(f"--name is {name!r}, but may hold only letters, digits, - and _")
+        raise InputError(f"--name is {name!r}, but may contain only letters, digits, - and _")
     return name
 
 
@@ -279,7 +279,7 @@ def find_run(store: Store, run: str) -> Run:
     series = _series_names(store)
     if run == keys.LATEST and len(series) > 1:
         raise InputError(
-            f"The store {store} has several nightly sets. Name one: {', '.join(series)}"
+            f"The store {store} has several sets of nightly runs. Name one: {', '.join(series)}"
         )
     name = series[0] if run == keys.LATEST and series else run
     if name in series and (found := latest(store, name)):

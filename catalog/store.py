@@ -70,7 +70,7 @@ class Store:
         if "://" in text and not text.startswith("file://"):
             if _PASSWORD.search(text) or "?" in text:  # it would reach logs and Prefect's records
                 raise InputError(
-                    "The store's URL may not hold a user, password or query. Give credentials "
+                    "The store's URL must not contain a user, password or query. Give credentials "
                     "in the environment, such as AWS_ACCESS_KEY_ID, or in fsspec's settings."
                 )
             return cls(text.rstrip("/"))
@@ -116,7 +116,7 @@ class Store:
     def require(self) -> "Store":
         """Check that there is a store, in a format that this version reads."""
         if self._format() is None:
-            raise InputError(f"There is no Quietzone store at {self}. Is --store right?")
+            raise InputError(f"There is no Quietzone store at {self}. Check --store.")
         return self
 
     def _format(self) -> int | None:
@@ -193,7 +193,7 @@ class Store:
     def confirm(self) -> None:
         """Check that the lease of `fence` is still held."""
         if self.fence and not self.holds(f"{self.fence}/{TICKET}"):
-            raise LostLeaseError(f"this night stalled, and another took its place in {self}")
+            raise LostLeaseError(f"This night stalled, and another night replaced it in {self}.")
 
     def _put(self, key: str, content: Content, durable: bool, served_as: str) -> None:
         media_type = self.media_type(served_as)

@@ -71,7 +71,7 @@ def _mapped(path: Path, header: bytes, size: int) -> mmap.mmap:
     except OSError as error:
         raise StoreError(
             f"Cannot keep terrain in {root}: {error.strerror or error}. "
-            "Set QUIETZONE_CACHE to a folder with room."
+            "Set QUIETZONE_CACHE to a writable folder with free space."
         ) from error
 
 

@@ -47,7 +47,7 @@ def study_files(paths: Sequence[str | Path]) -> list[Path]:
             sorted(each for each in path.iterdir() if _is_study(each)) if path.is_dir() else [path]
         )
         if not found:
-            raise InputError(f"{path} holds no study (*.toml)")
+            raise InputError(f"The folder {path} holds no study (*.toml).")
         files += found
     return list(dict.fromkeys(each.absolute() for each in files))
 
@@ -131,9 +131,9 @@ class Night:
     def _run_study(self, path: Path, held: ExitStack) -> None:
         study = self.read(path)
         if study.sweep:  # it would be left out of the merge, and its sites with it
-            raise InputError("sweep: a night takes one value of each key. Take this table out.")
+            raise InputError("sweep: a nightly run cannot use a [sweep] table. Remove the table.")
         if any(run.name == study.name for run in self.finished):
-            raise InputError(f"another study of this set is also named {study.name!r}")
+            raise InputError(f"Another study is also named {study.name!r}. Give each its own name.")
         with generation_of(study, self.services.store, self.recompute) as current:
             job = make_job(current, self.services)
         held.enter_context(working_on(self.services, [keys.run(job.run_id), *job.keys]))
@@ -143,7 +143,7 @@ class Night:
         services, progress = self.services, self.services.progress
         maps = [run for run in self.finished if run["kind"] == "map"]
         if not maps:
-            raise InputError("no study of this set is a map, so there is nothing to merge")
+            raise InputError("None of these studies is a map, so there is nothing to merge.")
         previous = self._previous and replace(self._previous, store=services.store)
         merged = NightMaps(self.name, maps)
         if previous:
@@ -158,7 +158,7 @@ class Night:
             if not previous or services.store.share is not None:
                 raise
             # Tonight's layers were all checked, and the last night's cannot be made again.
-            warning = f"Night {previous.id} is damaged, so the change since is not known."
+            warning = f"The previous night, {previous.id}, is damaged, so the change is not known."
             night = night.amended({"warnings": [*night["warnings"], warning]}, {})
         sources = [run.id for run in self.finished]
         facts = {"sources": sources, "number": self._number, "title": self.title}
@@ -207,8 +207,8 @@ class Night:
         gone = [site["name"] for site in previous.sites if site["name"] not in tonight]
         if gone and not self.allow_removed_sites:
             raise InputError(
-                f"the last good night protected {', '.join(gone)}, and no study does tonight. "
-                "If that is meant, run once with --allow-removed-sites."
+                f"The last successful night protected {', '.join(gone)}, but no study does now. "
+                "If you intended this, run once with --allow-removed-sites."
             )
 
     def _markdown(self) -> str:
@@ -222,7 +222,7 @@ class Night:
         ] + [(label, "FAILED", reason) for label, reason in self.failures.items()]
         lines = ["| Study | Run | Result |", "|---|---|---|"]
         lines += [f"| {' | '.join(map(plain_markdown, row))} |" for row in rows]
-        verdict = ["Nothing was published: the last good night is still the latest."]
+        verdict = ["Nothing was published. The last successful night is still the latest."]
         if self.published:
             verdict = [f"Published {self.published.id}.", *describe(self.published["summary"])]
             verdict += describe_transmitters(self.published["transmitters"])

@@ -33,7 +33,7 @@ from quietzone.study.errors import QuietzoneError, in_one_line, wants_traceback
 LAST_WORD_S = 6 * 3600  # how long a finished night waits for the server, to tell it how it went
 STARTING_S = 60  # a flow run this young may not have taken its turn yet
 _UNFINISHED = {"type": {"any_": ["PENDING", "RUNNING"]}}
-_DIED = "The night's process ended without a word, as in a reboot."
+_DIED = "The night's process ended without reporting a result, for example in a reboot."
 
 
 def _unfinished(client: Any, **filters: Any) -> list[Any]:

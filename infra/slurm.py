@@ -55,16 +55,16 @@ def positive(text: str) -> int:
 
 def parse(arguments: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jobs", type=positive, default=4)
-    parser.add_argument("--cores", type=positive, default=16, help="of each job")
-    parser.add_argument("--memory", default="24GB", help="of each job")
-    parser.add_argument("--walltime", default="01:00:00", help="of each job; then it is replaced")
-    parser.add_argument("--queue")
-    parser.add_argument("--account")
+    parser.add_argument("--jobs", type=positive, default=4, help="the number of jobs to run")
+    parser.add_argument("--cores", type=positive, default=16, help="the cores of each job")
+    parser.add_argument("--memory", default="24GB", help="the memory of each job")
+    parser.add_argument("--walltime", default="01:00:00", help="the time limit of each job")
+    parser.add_argument("--queue", help="the SLURM partition")
+    parser.add_argument("--account", help="the SLURM account to charge")
     parser.add_argument("--interface", help="the network that the nodes share, such as ib0")
     parser.add_argument("--logs", type=Path, help="keep the jobs' logs in this folder")
     parser.add_argument("--poll", type=float, default=10, help="seconds between calls of squeue")
-    parser.add_argument("command", nargs="+", help="what follows `quietzone`")
+    parser.add_argument("command", nargs="+", help="the arguments of `quietzone`, after --")
     return parser.parse_args(arguments)
 
 
@@ -153,7 +153,7 @@ class Jobs:
                 time.sleep(1)
         except SlurmError as error:
             print(
-                f"Warning: jobs {', '.join(sorted(self._ids))} may be left: {error}",
+                f"Warning: jobs {', '.join(sorted(self._ids))} may still be running: {error}",
                 file=sys.stderr,
             )
 

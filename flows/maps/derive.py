@@ -27,11 +27,11 @@ from quietzone.tasks.maps.summary import channel_areas
 
 MOST_TILES_PER_TASK = 32
 _MERGED = (
-    "and was resampled to the worst margin that each touches. Its zone is larger here than on its "
-    "own pixels, but a summit between their centres was not tested. Give all studies the same "
-    "resolution and crs."
+    "so it was resampled. Each merged pixel takes the worst margin that it touches, which enlarges "
+    "the zone. A summit between the original pixel centres was not tested. Give all studies the "
+    "same resolution and crs."
 )
-_COMPARED = "and was read at the centres of the new run's. Some of the change is due to that alone."
+_COMPARED = "so it was read at the pixel centres of the new run. This causes some of the change."
 
 _DERIVING_CODE = "tasks.maps.merge", "tasks.maps.comparison"
 
@@ -39,7 +39,8 @@ _DERIVING_CODE = "tasks.maps.merge", "tasks.maps.comparison"
 def _source(run: Run, kinds: Sequence[str]) -> derived.SourceMap:
     if run["kind"] not in kinds:
         raise InputError(
-            f"{run.id} ({run.name}) is of kind {run['kind']}; this needs {' or '.join(kinds)}."
+            f"The run {run.id} ({run.name}) is of kind {run['kind']}. "
+            f"Give a run of kind {' or '.join(kinds)}."
         )
     arrays = open_arrays(run.store, run.asset("layers"))
     own_ghz = run.own_frequencies_ghz
@@ -86,7 +87,7 @@ class Derived:
         self.tiles_computed = 0
         resampled = _COMPARED if how == "diff" else _MERGED
         self.warnings = [
-            f"{run.name} has other pixels, {resampled}"
+            f"{run.name} has a different pixel grid, {resampled}"
             for run in sources
             if not is_aligned(PixelGrid(**run["grid"]), derivation.grid)
         ]
@@ -198,8 +199,8 @@ def merged(name: str, how: How, sources: Sequence[Run]) -> Derived:
     grid = covering_grid(widest.grid, [each.grid for each in maps])
     if how == "power-sum" and (auto := [run for run in sources if _skips_tiles(run)]):
         raise InputError(
-            f'{auto[0].name} has range_km = "auto", which leaves out what is too weak alone '
-            "but may count in a sum. For a power sum, run it with no range."
+            f'{auto[0].name} has range_km = "auto", which skips interference that is too weak to '
+            "matter alone. A power sum needs that too, so run the study again without range_km."
         )
     transmitters = [] if how == "power-sum" else derived.shared_transmitters(maps)
     merge = Merge(how, maps, grid, [site["name"] for site in sites], transmitters)

@@ -24,7 +24,7 @@ def compute_map(study: Study, progress: Progress) -> tuple[xr.Dataset, list[str]
         plan, layers = job.plan, job.plan.layer_arrays(store)
         if (values := math.prod(layers["loss_db"].variable.shape)) > MOST_VALUES:
             raise InputError(
-                f"The map has {values:,} values a layer, and loss_map holds at most "
+                f"The map has {values:,} values in each layer, but loss_map holds at most "
                 f"{MOST_VALUES:,}. Use quietzone.run, or the command `quietzone run`."
             )
         for stage in job.computing_stages():

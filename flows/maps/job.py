@@ -149,7 +149,7 @@ class MapJob(Job):
         ]
         return [
             f"The zone of {listed([*dict.fromkeys(names)])} comes near {MAX_PATH_KM:,} km, and may "
-            "go on beyond it. No longer path is computed: what lies further counts as allowed."
+            "go on beyond it. Longer paths are not computed, so places beyond count as allowed."
         ] * bool(names)
 
     def about_assets(self) -> dict[str, dict[str, Any]]:

@@ -65,8 +65,8 @@ class MapPlan:
         count *= len(study.transmitters) * len(propagation.time_percent)
         if count > MOST_CASES:
             raise InputError(
-                f"sites × transmitters × frequencies × time percentages makes {count:,} maps; "
-                f"the limit is {MOST_CASES:,}. Split the study."
+                f"The study needs {count:,} maps (sites × transmitters × frequencies × time "
+                f"percentages), but the limit is {MOST_CASES:,}. Split the study."
             )
         self.region = region_of(study)
         self.grid = self.region.grid
@@ -119,8 +119,8 @@ class MapPlan:
     def _far_warnings(self) -> list[str]:
         names = [shown(s.name) for s in self.study.sites if self._too_far.issuperset(s.places)]
         return [
-            f"The whole area lies over {MAX_PATH_KM:,} km from {listed(names)}, and so is taken "
-            "to be out of range. Are lat and lon swapped, or is a sign wrong?"
+            f"The whole area lies over {MAX_PATH_KM:,} km from {listed(names)}, so it counts as "
+            "out of range. Are lat and lon swapped, or is a sign wrong?"
         ] * bool(names)
 
     @cached_property

@@ -218,11 +218,11 @@ class ScalingJob(Job):
         facts["tiles_computed"] *= len(counts)
         if self._local and counts[-1] > core_count():
             facts["warnings"].append(
-                f"This machine has {core_count()} cores, which larger counts have to share."
+                f"This machine has {core_count()} cores, so any more workers must share them."
             )
         if max(self._threads) > 1:
             facts["warnings"].append(
-                "Some workers have several threads; the projection is for one each."
+                "Some workers have several threads, but the projection assumes one each."
             )
         assets = {"layers": self._key, "map": picture}
         self._scratch = self._key  # it is gone, and no asset

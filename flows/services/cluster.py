@@ -82,7 +82,9 @@ class Cluster(Executor):
         if not isinstance(scheduler, str | None):
             _check_client(scheduler)
         if workers and scheduler:
-            raise InputError("--workers is for a local cluster, and cannot go with --scheduler")
+            raise InputError(
+                "--workers is for a local cluster. You cannot use it with --scheduler."
+            )
         self._workers, self._scheduler = workers or core_count(), scheduler
         self.shares_disk = scheduler is None
         self._connecting = threading.Lock()
@@ -220,7 +222,9 @@ class Cluster(Executor):
             finally:
                 for future in futures:
                     future.release()
-        raise QuietzoneError(f"The Dask scheduler {self._scheduler} keeps being lost. {_RESUME}")
+        raise QuietzoneError(
+            f"The connection to the Dask scheduler {self._scheduler} keeps failing. {_RESUME}"
+        )
 
     def run_on_each(self, calls: Sequence[Call], workers: Sequence[str]) -> None:
         """For use inside `on_workers`."""
@@ -236,7 +240,7 @@ class Cluster(Executor):
     def on_workers(self, count: int, work: Callable[[dict[str, int]], None]) -> None:
         """Call `work` with the threads of `count` workers, by address; anew if one is lost."""
         if (present := len(self.worker_threads())) < count:
-            raise InputError(f"--workers asks for {count}, and the cluster has {present}")
+            raise InputError(f"--workers asks for {count}, but the cluster has {present}.")
         for _ in range(1 + RECONNECTIONS):
             deadline = time.monotonic() + min(RESTART_S, _patience_s())
             while len(threads := self.worker_threads()) < count:
@@ -248,7 +252,7 @@ class Cluster(Executor):
                 time.sleep(0.2)
             with suppress(_WorkerLostError):
                 return work(dict(sorted(threads.items())[:count]))
-        raise QuietzoneError("The cluster keeps losing workers. Out of memory?")
+        raise QuietzoneError("The cluster keeps losing workers. They may be out of memory.")
 
     def _require(self, workers: Sequence[str]) -> None:
         try:
@@ -286,7 +290,7 @@ class Cluster(Executor):
             except KilledWorker as error:
                 raise QuietzoneError(
                     f"A task killed several workers, the last at {error.last_worker.address}. "
-                    f"Out of memory? {_RESUME}"
+                    f"They may have run out of memory. {_RESUME}"
                 ) from None
             except (CancelledError, OSError):
                 if any(future.status == "error" for future in batch):
@@ -313,7 +317,7 @@ class Cluster(Executor):
         return staffed_at
 
 
-_RESUME = "Finished tiles are kept: the same command resumes the run."
+_RESUME = "Finished work is kept, and the same command resumes the run."
 
 
 def _patience_s() -> float:
@@ -321,7 +325,9 @@ def _patience_s() -> float:
     try:
         return float(text)
     except ValueError:
-        raise InputError(f"QUIETZONE_WORKER_WAIT_S is {text!r}, but must be seconds") from None
+        raise InputError(
+            f"QUIETZONE_WORKER_WAIT_S is {text!r}, but must be a number of seconds."
+        ) from None
 
 
 def _check_client(client: object) -> None:

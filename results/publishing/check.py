@@ -28,7 +28,7 @@ def check_publication(publication: Publication) -> PublicationCheck:
     """Read every file once, and compare it with the SHA-256 in its nights' items."""
     try:
         if (catalogue := publication.read_json(CATALOGUE)) is None:
-            raise InputError(f"There is no publication at {publication}. Is --publish right?")
+            raise InputError(f"There is no publication at {publication}. Check --publish.")
         ids = listed_in(catalogue)
     except (DamagedError, KeyError, TypeError):
         return PublicationCheck(0, 1, {"catalogue": [CATALOGUE]})

@@ -81,7 +81,7 @@ class Publisher:
             and before != self._at_start
             and before["properties"]["datetime"] > night.finished
         ):
-            raise LostLeaseError(f"the later night {before['id']} was published meanwhile")
+            raise LostLeaseError(f"A later night, {before['id']}, was published while this ran.")
 
     @contextmanager
     def publishing(self, night: Run, steps: Steps = iter) -> Iterator[None]:
@@ -114,7 +114,11 @@ class Publisher:
             try:
                 publication.tidy(item, ids, prune=self._keep is not None)
             except StoreError as error:
-                warnings.warn(f"Old nights were not pruned. {error}", QuietzoneWarning, 1)
+                warnings.warn(
+                    f"Old nights could not be removed from the publication. {error}",
+                    QuietzoneWarning,
+                    1,
+                )
 
     def _show(self, item: Item | None, others: list[Item | None]) -> None:
         if not self.publication.link_latest(item):

@@ -81,7 +81,7 @@ def test_gc_that_stalled_removes_nothing_more_though_it_could_renew(tmp_path, mo
         remove(self, key, *more)
 
     monkeypatch.setattr(DiskBackend, "remove", stalling)
-    with pytest.raises(LostLeaseError, match="lost its lease"):
+    with pytest.raises(LostLeaseError, match=r"its lock on .* expired"):
         collect(store, 1, None, False)
     assert store.sizes(*keys.DATA_FOLDERS) == left
 

@@ -91,7 +91,7 @@ def test_a_sweep_is_never_dropped_in_silence(tmp_path):
     study = flat(eirp=POWERS) | {"transmitters": [CAMERA | {"eirp": POWERS[0]}]}
     with pytest.warns(QuietzoneWarning, match="only `run` tries its values"):
         quietzone.loss_map(study)
-    with pytest.raises(quietzone.QuietzoneError, match="a night takes one value of each key"):
+    with pytest.raises(quietzone.QuietzoneError, match=r"run cannot use a \[sweep\] table"):
         quietzone.nightly(write_study(tmp_path / "a.toml", study), tmp_path / "store")
     with pytest.raises(InputError, match=r"are for a study with a \[sweep\] table"):
         quietzone.run(flat(), tmp_path / "store", areas=tmp_path / "a.toml")

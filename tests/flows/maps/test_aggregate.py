@@ -117,7 +117,7 @@ def test_diff_across_grids_does_not_inflate_its_areas(store):
 def test_a_power_sum_refuses_a_map_that_skipped_weak_tiles(tmp_path):
     study = hills_study(tmp_path, model="free-space", time_percent=50)
     run = quietzone.run(study | {"sites": [RADAR | {"range_km": "auto"}]}, tmp_path)
-    with pytest.raises(quietzone.InputError, match="too weak alone"):
+    with pytest.raises(quietzone.InputError, match="too weak to matter alone"):
         quietzone.aggregate([run], how="power-sum")
 
 
