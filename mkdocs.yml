@@ -50,7 +50,6 @@ nav:
       - glossary.md
   - Methods:
       - models.md
-      - closed-form-models.md
       - validation.md
       - performance.md
       - architecture.md

@@ -11,22 +11,27 @@ from quietzone.study.reading import fields
 
 
 class Area(Table):
-    """The pixels of the map."""
+    """The area to map. Give one of radius_km, bounds and polygon."""
 
     radius_km: fields.RadiusKm | None = Field(
-        default=None, description="Map everything within this distance of any site."
+        default=None, description="The distance to map around each site."
     )
     bounds: fields.Box | None = Field(
-        default=None, description="Map this box: west, south, east, north, in degrees."
+        default=None, description="[west, south, east, north], always in WGS84 degrees."
     )
     polygon: fields.LocalPath | None = Field(
-        default=None, description="Map the inside of the polygons in this vector file."
+        default=None,
+        description="A GeoJSON, GeoPackage, shapefile, FlatGeobuf, KML or KMZ file, zipped or "
+        "not, with one layer in any CRS. Its polygons are merged, keeping holes.",
     )
     crs: fields.CrsName = Field(
-        default=WGS84, description="The map's coordinate system, in degrees or metres."
+        default=WGS84,
+        description="The map's coordinate system, in degrees or metres. It must have no westing "
+        "or southing axis, and be valid within 10° of the area.",
     )
     resolution: fields.PixelSize = Field(
-        description='The side of a pixel, with its unit: "3 arcsec", "100 m".'
+        description="The pixel size, from 1 m to 200 km: in arcsec, arcmin or deg for a "
+        "geographic crs, otherwise in m or km. A map requires it."
     )
 
     @model_validator(mode="after")

@@ -2,12 +2,13 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from quietzone.study.errors import InputError
 from quietzone.study.keys.base import Table
 from quietzone.study.radio.cover import CATEGORIES, TALLEST_CLUTTER_M, WIDEST_CLUTTER_KM
 from quietzone.study.reading.fields import ANY_CASE
+from quietzone.study.reading.quantities import RangeValidator
 from quietzone.study.reading.ranges import finite_number
 from quietzone.study.reading.text import shown
 
@@ -33,11 +34,11 @@ def _percent(value: object) -> object:
     return value if value == "drawn" else finite_number(value)
 
 
-_PERCENT = BeforeValidator(_percent)
+_PERCENT = RangeValidator(_percent, bounds={"exclusiveMinimum": 0, "exclusiveMaximum": 100})
 
 
 class TerminalClutter(Table):
-    """Trees or buildings round an antenna."""
+    """The trees or buildings around an antenna."""
 
     model: Annotated[
         Literal[
@@ -52,25 +53,37 @@ class TerminalClutter(Table):
     ] = Field(description="The clutter model.")
     category: Annotated[str | None, ANY_CASE] = Field(
         default=None,
-        description=f'The kind of clutter, or "{FROM_LAND_COVER}" to read it at the antenna.',
+        description='The type of clutter, or "land-cover" to read it from the raster. The two '
+        "height-gain models need it.",
     )
-    loss_db: Number = Field(default=None, ge=0, le=200, description="The loss of a fixed model.")
+    loss_db: Number = Field(default=None, ge=0, le=200, description="The loss of the fixed model.")
     height_m: Number = Field(
-        default=None, gt=0, le=TALLEST_CLUTTER_M, description="The clutter's or roofs' height."
+        default=None,
+        gt=0,
+        le=TALLEST_CLUTTER_M,
+        description="The height of the roofs (p1411), or of the clutter (height-gain without "
+        "category).",
     )
     distance_km: Number = Field(
         default=None,
         gt=0,
         le=100,
-        description="From the antenna to the clutter (height-gain) or the town's edge (p1411).",
+        description="The distance to the town's edge (p1411), or to the clutter (height-gain "
+        "without category).",
     )
     location_percent: Annotated[float | Literal["drawn"], _PERCENT] | None = Field(
         default=None,
-        description='The share of places with less loss; 50 if left out. In a network, "drawn".',
+        description="The percentage of locations with less loss (p2108-statistical, "
+        'p2108-slant-path). Networks accept "drawn".',
     )
-    street_width_m: Number = Field(default=None, ge=1, le=200, description="The street's width.")
+    street_width_m: Number = Field(
+        default=None,
+        ge=1,
+        le=200,
+        description="The street's width: by default 27 for p2108-height-gain, and 10 for p1411.",
+    )
     building_spacing_m: Number = Field(
-        default=None, ge=1, le=500, description="From one row of buildings to the next."
+        default=None, ge=1, le=500, description="The distance between rows of buildings (p1411)."
     )
 
     @model_validator(mode="after")

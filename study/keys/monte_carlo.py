@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any, ClassVar
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from quietzone.study.errors import InputError
 from quietzone.study.keys.base import Table
+from quietzone.study.reading.quantities import RangeValidator
 from quietzone.study.reading.ranges import finite_number
 
 
@@ -18,7 +19,7 @@ def whole(low: int, high: int) -> Any:
             raise InputError(f"{number:g} is not a whole number from {low:,} to {high:,}")
         return int(number)
 
-    return BeforeValidator(validate)
+    return RangeValidator(validate, bounds={"minimum": low, "maximum": high})
 
 
 class Simulation(Table):

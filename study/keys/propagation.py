@@ -43,105 +43,117 @@ def varies_with_time(model: str) -> bool:
 
 
 class Propagation(Table):
-    """The propagation model and its inputs."""
+    """The model and its inputs. Each model accepts only part of the frequency and time ranges."""
 
     model: Annotated[ModelName, ANY_CASE] = Field(
-        default="p452-18", description="The propagation model."
+        default="p452-18", description="The model for ground transmitters."
     )
     aircraft_model: Annotated[Literal["radio-horizon", "p528-5"] | None, ANY_CASE] = Field(
         default=None,
-        description="The model for airborne transmitters. Left out, p528-5 if that is the study's "
-        "model, and otherwise radio-horizon.",
+        description="The model for airborne transmitters. If left out, radio-horizon, unless "
+        "model is p528-5.",
     )
     environment: Annotated[Literal["urban", "suburban", "open"] | None, ANY_CASE] = Field(
-        default=None, description="The surroundings, for extended-hata."
+        default=None, description="The surroundings, required by extended-hata."
     )
     out_of_range: Annotated[Literal["warn", "error"], ANY_CASE] = Field(
-        default="warn", description="What to do where a model is used outside its stated range."
+        default="warn", description="What happens outside a model's stated range."
     )
     method: Annotated[Literal["sweep", "exact"], ANY_CASE] = Field(
         default="sweep",
-        description='"sweep" shares work along rays; "exact" gives each pixel its own profile.',
+        description='"sweep" shares terrain profiles between pixels. "exact" gives each pixel its '
+        "own, and is slower.",
     )
     extrapolate: StrictBool = Field(
-        default=False, description="Whether frequencies from 50 to 120 GHz are allowed."
+        default=False, description="Allow frequencies from 50 to 120 GHz."
     )
     settle: bool = Field(
         default=True,
         strict=True,
-        description="Give each swept pixel that is allowed, but near a limit, its exact path.",
+        description="Recompute allowed pixels near a limit with the exact method.",
     )
     frequency_ghz: Annotated[tuple[float, ...], ranged_list("frequency_ghz")] | None = Field(
         default=None,
-        description="The frequency of sites that give none, or a list. Left out, all their bands.",
+        description="The frequencies of sites that give none. If left out, all their bands.",
     )
     time_percent: Annotated[tuple[float, ...], ranged_list("any_time_percent")] = Field(
         default=(50.0,),
-        description="The share of time for which the loss is not exceeded, or a list of them. "
-        "P.452, P.1812 and P.528 need it; the other models give the median.",
+        description="The percentage of time for which the loss is not exceeded. P.452, P.1812 and "
+        "P.528 require it, here or for each site.",
     )
     worst_month: StrictBool = Field(
-        default=False, description="Whether time_percent is of the worst month, not of the year."
+        default=False,
+        description="time_percent refers to the worst month, not the year (P.452 only, from 0.01 "
+        "%).",
     )
     location_percent: Annotated[float, ranged("location_percent")] = Field(
-        default=50.0, description="For P.1812: the share of locations with no more loss than this."
+        default=50.0,
+        description="The percentage of locations at which the loss is not exceeded (P.1812 only).",
     )
     location_sigma_db: Annotated[float, ranged("location_sigma_db")] = Field(
-        default=0.0, description="For P.1812: the loss's standard deviation among locations."
+        default=0.0, description="The loss's standard deviation between locations (P.1812 only)."
     )
     delta_n: Annotated[float, ranged("delta_n")] | None = Field(
-        default=None, description="ΔN, the refractivity lapse rate in the lowest km, in N-units/km."
+        default=None,
+        description="ΔN, the refractivity lapse rate in the lowest kilometre, in N-units/km.",
     )
     n0: Annotated[float, ranged("n0")] | None = Field(
         default=None, description="N₀, the sea-level surface refractivity, in N-units."
     )
     refractivity_maps: fields.LocalPath | None = Field(
         default=None,
-        description="A folder with the ITU's DN50.TXT and N050.TXT, in place of delta_n and n0.",
+        description="A folder with the ITU's DN50.TXT and N050.TXT, instead of delta_n and n0.",
     )
     profile_step_m: Annotated[float, ranged("profile_step_m")] | None = Field(
         default=None,
-        description="The spacing of profile samples. Left out, the terrain's north-south spacing.",
+        description="The spacing of samples along a path. If left out, the terrain's north-south "
+        "spacing.",
     )
     polarization: Annotated[Literal["horizontal", "vertical"], ANY_CASE] = Field(
         default="horizontal", description="The signal's polarization."
     )
     pressure_hpa: Annotated[float, ranged("pressure_hpa")] = Field(
-        default=1013.0, description="Dry air pressure, for gas absorption."
+        default=1013.0, description="The dry air pressure."
     )
     temperature_c: Annotated[float, ranged("temperature_c")] = Field(
-        default=15.0, description="Air temperature, for gas absorption."
+        default=15.0, description="The air temperature."
     )
     water_vapour_g_m3: Annotated[float, ranged("water_vapour_g_m3")] | None = Field(
         default=None,
-        description="Water vapour, for gas absorption. Left out, 7.5 over land and 10 over sea.",
+        description="The water vapour density (P.452 only). If left out, 7.5 over land and 10 "
+        "over sea.",
     )
     air: Annotated[Literal["uniform", "altitude"], ANY_CASE] = Field(
         default="uniform",
-        description='With "altitude", pressure, temperature and vapour are those of sea level, '
-        "and each path takes the air at its own altitude.",
+        description='With "altitude", the air\'s values are for sea level, and fall with height '
+        "(P.452 only).",
     )
     tx_gain_dbi: fields.GainDbi = Field(
-        default=0.0, description="The transmitter's gain, for troposcatter coupling loss only."
+        default=0.0,
+        description="The transmitter's gain, for the troposcatter coupling loss only. 0 is "
+        "cautious.",
     )
     rx_gain_dbi: fields.GainDbi = Field(
-        default=0.0, description="The site's gain, for troposcatter coupling loss only."
+        default=0.0, description="The site's gain, for the troposcatter coupling loss only."
     )
     tx_clutter: TerminalClutter | None = Field(
-        default=None, description="Trees or buildings round the transmitter."
+        default=None, description="The clutter around transmitters."
     )
     rx_clutter: TerminalClutter | None = Field(
-        default=None, description="Trees or buildings round the site."
+        default=None, description="The clutter around sites."
     )
     path_clutter: StrictBool = Field(
-        default=False, description="Whether the land cover stands along the path."
+        default=False,
+        description="Add the land cover to the whole profile, instead of tx_clutter and "
+        "rx_clutter (p452-18, p1812-8 and p525-p526 only).",
     )
     land_cover: fields.LocalPath | None = Field(
-        default=None, description="A raster of land-cover classes or of clutter heights."
+        default=None, description="A raster of land-cover classes or clutter heights."
     )
     land_cover_classes: LandCoverClasses | None = Field(
         default=None,
-        description='What its values mean: "corine", "worldcover", "heights", or a table by code.',
+        description="The meaning of the land_cover values. CORINE codes are 111-523 or 1-44. A "
+        "table defines up to 1,000 codes, from 0 to 16,000,000.",
     )
 
     @property

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from quietzone.kernels.antennas.pointing import clockwise_deg
 from quietzone.study.errors import InputError
@@ -15,7 +15,15 @@ from quietzone.study.radio.curves import Selectivity
 from quietzone.study.radio.limits import Limit, Total
 from quietzone.study.radio.mounting import Mounting
 from quietzone.study.reading import fields
-from quietzone.study.reading.quantities import Bearings, FadingDb, LossDb, between, span
+from quietzone.study.reading.quantities import (
+    Bearings,
+    FadingDb,
+    LossDb,
+    RangeValidator,
+    between,
+    span,
+)
+from quietzone.study.reading.ranges import schema_bounds
 
 MAX_POSITIONS = 100
 MAX_ARRAY_DEG = 1.0  # from the site to any of its positions
@@ -30,17 +38,19 @@ def _one_or_several(value: object) -> float | tuple[float, ...]:
 
 _Frequencies = Annotated[
     float | tuple[float, ...],
-    BeforeValidator(_one_or_several, json_schema_input_type=float | list[float]),
+    RangeValidator(_one_or_several, float | list[float], schema_bounds("frequency_ghz")),
 ]
 
 
 class Sector(Table):
-    """The bearings over which a site has one gain and height."""
+    """One gain for a range of bearings. The sectors must cover the circle once."""
 
-    bearing_deg: Bearings = Field(description="[from, to], clockwise from north.")
+    bearing_deg: Bearings = Field(
+        description="The bearings, clockwise from true north. The first bearing is included."
+    )
     gain_dbi: fields.GainDbi = Field(description="The gain toward these bearings.")
     height_m: fields.HeightM | None = Field(
-        default=None, description="The height that counts there. Left out, the site's."
+        default=None, description="The antenna height for these bearings. If left out, the site's."
     )
 
 
@@ -61,20 +71,20 @@ Sectors = Annotated[tuple[Sector, ...], AfterValidator(_round_the_circle)]
 
 
 class Position(Table):
-    """One antenna of an array."""
+    """Another antenna of an array."""
 
-    lon: fields.Longitude = Field(description="Its longitude.")
-    lat: fields.Latitude = Field(description="Its latitude.")
+    lon: fields.Longitude = Field(description="The longitude.")
+    lat: fields.Latitude = Field(description="The latitude.")
     altitude_m: AltitudeM | None = Field(
-        default=None, description="Its height above sea level. Left out, the site's."
+        default=None, description="The height above sea level. If left out, the site's."
     )
 
 
 class Band(Table):
-    """What replaces a site's own keys over a range of frequencies."""
+    """A protected band. Its keys replace those of the site."""
 
     frequency_mhz: Annotated[tuple[float, float], span(30, 1.2e5, "MHz")] = Field(
-        description="The band's edges: [from, to]."
+        description="The band's edges."
     )
     limit: Limit | None = Field(default=None, description="The limit in this band.")
     line_limit: Limit | None = Field(default=None, description="The line limit in this band.")
@@ -87,13 +97,13 @@ class Band(Table):
 
 
 class Wanted(Table):
-    """The signal that a site receives, against which a snapshot judges interference."""
+    """The wanted signal that a snapshot protects."""
 
-    level: Total = Field(description='Its median power at the receiver, as in "-59 dBm".')
-    fading_db: FadingDb = Field(default=0.0, description="Its standard deviation.")
+    level: Total = Field(description='The median received power, as in "-59 dBm".')
+    fading_db: FadingDb = Field(default=0.0, description="The standard deviation of that power.")
     noise: Limit = Field(description='The noise in the site\'s band, as in "-100 dBm in 7.6MHz".')
     ratio_db: Annotated[float, between(-100, 100, "dB")] = Field(
-        description="The least C/(N+I) that gives reception."
+        description="The lowest C/(N+I) that allows reception."
     )
     blocking_db: LossDb | None = Field(
         default=None, description="How far above the wanted signal a carrier blocks the receiver."
@@ -107,90 +117,103 @@ class Wanted(Table):
 
 
 class Site(Table):
-    """A receiver to protect."""
+    """A receiver to protect. A preset or a file can supply the required keys."""
 
     # These two are replaced by what they stand for when the study is loaded.
-    preset: None = Field(default=None, exclude=True, description="A preset's name, or its file.")
-    file: None = Field(default=None, exclude=True, description="A table with one site to a row.")
+    preset: None = Field(
+        default=None, exclude=True, description="A preset's name, or its TOML file."
+    )
+    file: None = Field(default=None, exclude=True, description="A list with one site in each row.")
 
-    name: fields.Name = Field(description="The site's name in results.")
-    lon: fields.Longitude = Field(description="WGS84 longitude: decimal degrees east, or DMS text.")
-    lat: fields.Latitude = Field(description="WGS84 latitude: decimal degrees north, or DMS text.")
+    name: fields.Name = Field(description="A unique name.")
+    lon: fields.Longitude = Field(description="The WGS84 longitude, east positive.")
+    lat: fields.Latitude = Field(description="The WGS84 latitude, north positive.")
     height_m: fields.HeightM | None = Field(
-        default=None, description="The antenna's height above the ground."
+        default=None,
+        description="The antenna's height above the ground. Give this, altitude_m or both.",
     )
     altitude_m: AltitudeM | None = Field(
-        default=None, description="The antenna's height above sea level. The higher of both counts."
+        default=None, description="The antenna's height above sea level."
     )
     frequency_ghz: _Frequencies | None = Field(
-        default=None, description="Its own frequency or frequencies, in place of [propagation]'s."
+        default=None, description="The site's own frequencies."
     )
     time_percent: Annotated[float, between(0.001, 99, "%")] | None = Field(
-        default=None, description="Its own time percentage, in place of [propagation]'s."
+        default=None,
+        description="The site's own time percentage. Timelines and networks refuse it.",
     )
     positions: tuple[Position, ...] = Field(
-        default=(), description="An array's other antennas. The worst rules."
+        default=(), description="Up to 100 more antennas. The worst margin counts."
     )
     range_km: fields.RangeKm | None = Field(
         default=None,
-        description='A map does not compute the site beyond this; "auto" finds it for each tile.',
+        description="How far from the site a map is computed. Places beyond count as allowed. "
+        '"auto" skips only places that cannot be restricted.',
     )
     delta_n: Annotated[float, fields.ranged("delta_n")] | None = Field(
-        default=None, description="ΔN, where [propagation] gives none."
+        default=None, description="ΔN, if [propagation] gives none."
     )
     n0: Annotated[float, fields.ranged("n0")] | None = Field(
-        default=None, description="N₀, where [propagation] gives none."
+        default=None, description="N₀, if [propagation] gives none."
     )
 
     gain_dbi: fields.GainDbi = Field(
-        default=0.0, description="The antenna's gain toward the transmitters."
+        default=0.0, description="The antenna's gain toward all transmitters."
     )
-    sectors: Sectors = Field(default=(), description="Gain and height by bearing instead.")
-    antenna: Antenna | None = Field(default=None, description="A pattern instead.")
+    sectors: Sectors = Field(default=(), description="The gain by bearing, instead of gain_dbi.")
+    antenna: Antenna | None = Field(default=None, description="A pattern, instead of gain_dbi.")
     azimuth_deg: Bearings | None = Field(
-        default=None, description="Where the pattern points, or [from, to]. Left out, anywhere."
+        default=None, description="The pattern's azimuth, or its range. If left out, the worst."
     )
     elevation_deg: Annotated[tuple[float, float], span(-90, 180, "degrees")] | None = Field(
-        default=None, description="How high it points, or [from, to]. Left out, the worst."
+        default=None,
+        description="The pattern's elevation, or its range. If left out, as for an unknown tilt.",
     )
     horizon: Horizon | None = Field(
         default=None,
-        description='What hides satellites: "flat", "terrain" or a table. Left out, the terrain.',
+        description="The horizon that hides satellites. If left out, the terrain's.",
     )
-    feeder_loss_db: LossDb = Field(default=0.0, description="The loss from antenna to receiver.")
+    feeder_loss_db: LossDb = Field(
+        default=0.0, description="The loss between antenna and receiver."
+    )
 
     limit: Limit | None = Field(
         default=None,
-        description='The most interference allowed, as in "-205 dBW in 10MHz", '
-        '"-10 dB I/N in 1MHz" or "ra769".',
+        description='The highest interference allowed, as in "-205 dBW in 10MHz", up to 0 dBW. '
+        "Required, unless bands or wanted replaces it.",
     )
     line_limit: Limit | None = Field(
-        default=None, description="A second limit, for any narrow channel within the band."
+        default=None, description="A second limit, for the worst narrow channel in the band."
     )
     system_temperature_k: Annotated[float, between(1, 1e6, "K")] | None = Field(
-        default=None, description="For an I/N, or for RA.769. Left out, that of its tables."
+        default=None,
+        description="The noise temperature, for I/N and RA.769 limits. If left out, RA.769 uses "
+        "its tables.",
     )
     integration_s: Annotated[float, between(1e-3, 1e8, "s")] | None = Field(
-        default=None, description="For RA.769 limits. Left out, 2000 s."
+        default=None, description="The integration time for RA.769 limits. If left out, 2000 s."
     )
     selectivity_db: LossDb | None = Field(
-        default=None, description="The receiver's rejection of a carrier outside its band."
+        default=None,
+        description="The rejection of a carrier outside the band. The carrier's power in the "
+        "limit's bandwidth, minus this, must meet the limit.",
     )
     selectivity: Selectivity | None = Field(
-        default=None, description="In its place: the rejection against the offset from its band."
+        default=None, description="The rejection by frequency offset, instead of selectivity_db."
     )
     front_end_mhz: Annotated[float, between(0.001, 1.2e5, "MHz")] | None = Field(
-        default=None, description="The greatest offset from its band at which a carrier counts."
+        default=None,
+        description="The largest gap between band and channel at which selectivity and blocking "
+        "apply. If left out, any gap.",
     )
     blocking: Total | None = Field(
-        default=None, description='The carrier power that blocks the receiver, as in "-36 dBm".'
+        default=None,
+        description='The total carrier power that blocks the receiver, as in "-36 dBm".',
     )
     wanted: Wanted | None = Field(
-        default=None, description="In a snapshot, a signal to protect, in place of a limit."
+        default=None, description="A signal to protect, instead of limit (snapshots only)."
     )
-    bands: tuple[Band, ...] = Field(
-        default=(), description="Limits and gains by frequency. The first that holds it applies."
-    )
+    bands: tuple[Band, ...] = Field(default=(), description="Limits and gains by frequency band.")
     _terrain_m: Mapping[tuple[float, float], float] | None = PrivateAttr(default=None)
 
     @model_validator(mode="after")

@@ -60,31 +60,31 @@ def _timeline_resolution(area: Mapping[str, Any]) -> str:
 
 
 class Study(Table):
-    """Everything that decides a run's results."""
+    """A whole study. Its own keys go above the first table."""
 
     name: fields.Name = Field(description="The name under which runs are listed.")
     # Ahead of the tables whose defaults depend on it.
     monte_carlo: Timeline | Snapshot | Network | Satellites | None = Field(
-        default=None, discriminator="kind", description="A simulation, in place of a map."
+        default=None, discriminator="kind", description="A simulation to run instead of a map."
     )
-    terrain: Terrain = Field(description="Where ground heights and the coast come from.")
+    terrain: Terrain = Field(description="The terrain data.")
     area: Area | None = Field(
-        default=None, description="The pixels of the map. A check needs none."
+        default=None, description="The area to map. Checks and separations do not need one."
     )
-    propagation: Propagation = Field(description="The propagation model and its inputs.")
+    propagation: Propagation = Field(description="The propagation model.")
     sites: tuple[Site, ...] = Field(description="The receivers to protect.")
-    transmitters: tuple[Transmitter, ...] = Field(description="The transmitters to try.")
+    transmitters: tuple[Transmitter, ...] = Field(description="The types of transmitter to assess.")
     layers: Annotated[tuple[Layer, ...], _ONE_OR_MORE] = Field(
-        default=(), description="The layers wanted beside loss_db, margin_db and excluded."
+        default=(), description="Map layers to add to loss_db, margin_db and excluded."
     )
     sweep: Sweep = Field(
-        default={}, description="Keys, each with the values to try. Each scenario is a map."
+        default={}, description="Keys, each with the values to try. Each combination gives a map."
     )
     credit: Annotated[tuple[fields.Notice, ...], _ONE_OR_MORE] = Field(
-        default=(), description="The notices that the licences of your own files ask for."
+        default=(), description="The notices that your data's licences require."
     )
     presets: None = Field(
-        default=None, exclude=True, description="A folder of site presets, read on loading."
+        default=None, exclude=True, description="A folder of your own site presets."
     )
     _inputs: Inputs = PrivateAttr(default_factory=Inputs)
 

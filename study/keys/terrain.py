@@ -20,21 +20,23 @@ def _unit(value: object) -> object:
 
 
 class Terrain(Table):
-    """Where ground heights and the coast come from."""
+    """The ground heights and the coastline."""
 
     sources: fields.Sources = Field(
-        description='Terrain files or folders, the first with data winning; or "flat".'
+        description='Terrain files or folders, in order of priority, or "flat" for a smooth Earth '
+        "at sea level. Required, unless --terrain is given."
     )
     land_sea: fields.LandSea | None = Field(
         default=None,
-        description='A raster in which 0 is sea, or "inland". Left out, the built-in mask.',
+        description='A raster in which 0 is sea, or "inland" for no sea. If left out, the '
+        "built-in mask.",
     )
     lake_code: Annotated[int, whole(1, 65_535)] | None = Field(
         default=None,
-        description="The value that marks large lakes in land_sea. Left out, the built-in lakes.",
+        description="The value of large lakes in land_sea. If left out, the built-in lakes.",
     )
     height_unit: Annotated[HeightUnit, BeforeValidator(_unit)] | None = Field(
-        default=None, description="The unit of heights in rasters that do not state their own."
+        default=None, description="The unit of heights in rasters that state none."
     )
 
     @model_validator(mode="after")

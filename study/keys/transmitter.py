@@ -18,7 +18,14 @@ from quietzone.study.radio.antenna import Antenna
 from quietzone.study.radio.emission import Emission
 from quietzone.study.radio.mask import Mask
 from quietzone.study.reading import fields
-from quietzone.study.reading.quantities import AzimuthDeg, LossDb, TiltDeg, between, span
+from quietzone.study.reading.quantities import (
+    AzimuthDeg,
+    LossDb,
+    RangeValidator,
+    TiltDeg,
+    between,
+    span,
+)
 from quietzone.study.reading.units import Level
 
 MAX_CHANNELS = 1000
@@ -33,6 +40,7 @@ SIMULATION_KEYS = {
     **dict.fromkeys(("stations", "per_km2", "sector_count"), ("network",)),
 }
 """The keys that need [monte_carlo], and the kinds that take each."""
+_FREQUENCY_MHZ = between(30, 1.2e5, "MHz")
 _HYPHENED = BeforeValidator(
     lambda value: re.sub("[ _]", "-", value.lower()) if isinstance(value, str) else value
 )
@@ -42,124 +50,148 @@ def _channel_plan(value: object) -> tuple[float, ...]:
     centres = value if isinstance(value, list | tuple) else [value]
     if not 1 <= len(centres) <= MAX_PLANNED_CHANNELS:
         raise InputError(f"give from 1 to {MAX_PLANNED_CHANNELS} centres, not {len(centres)}")
-    centres_mhz = tuple(map(between(30, 1.2e5, "MHz").func, centres))
+    centres_mhz = tuple(map(_FREQUENCY_MHZ.func, centres))
     if len(set(centres_mhz)) < len(centres_mhz):
         raise InputError(f"{max(centres_mhz, key=centres_mhz.count):g} is listed twice")
     return centres_mhz
 
 
-_PLAN = BeforeValidator(_channel_plan, json_schema_input_type=float | list[float])
+_PLAN = RangeValidator(_channel_plan, float | list[float], _FREQUENCY_MHZ.bounds)
 
 
 class Transmitter(Table):
-    """A kind of transmitter, tried at every pixel."""
+    """A type of transmitter. A map tries it at every pixel."""
 
-    name: fields.Name = Field(description="The transmitter's name in results.")
+    name: fields.Name = Field(description="A name that no other transmitter has.")
     description: fields.Notice | None = Field(
-        default=None, description="What it is, in words for the public, in a night's report."
+        default=None, description="A description for the public, shown in published reports."
     )
-    height_m: fields.HeightM = Field(description="The antenna's height above the ground.")
+    height_m: fields.HeightM = Field(
+        description="The antenna's height above the ground. Satellites have none."
+    )
     eirp: fields.Eirp | None = Field(
         default=None,
-        description='The peak EIRP in the site\'s band: a total, "-41 dBW in 10MHz", a density, '
-        '"-36 dBm per 100kHz", or a field strength, "37 dBuV/m per 120kHz at 30 m".',
+        description='The peak EIRP in the site\'s band, as in "-41 dBW in 10MHz".',
     )
     trp: fields.Eirp | None = Field(
-        default=None, description="In place of eirp: all that an m2101 antenna radiates there."
+        default=None,
+        description="The total radiated power in the site's band, instead of eirp (m2101 antennas "
+        "only).",
     )
     carrier: fields.Eirp | None = Field(
-        default=None, description="The peak EIRP in its own channel, and that channel's width."
+        default=None,
+        description="The peak EIRP and width of the transmitter's own channel, as in \"0 dBW in "
+        '10MHz".',
     )
     mask: Mask | None = Field(
-        default=None, description="What the carrier spills beside its channel, in place of eirp."
+        default=None, description="The carrier's unwanted emissions, instead of eirp."
     )
     channel: Annotated[int, between(0, 1000, "channels")] | None = Field(
-        default=None, description="With a mask: 0 is co-channel, and 1 adjoins the site's band."
+        default=None,
+        description="The position of a carrier with a mask: 0 is co-channel, and 1 is adjacent to "
+        "the site's band.",
     )
-    frequency_mhz: Annotated[float, between(30, 1.2e5, "MHz")] | None = Field(
-        default=None, description="The carrier's centre, in place of channel."
+    frequency_mhz: Annotated[float, _FREQUENCY_MHZ] | None = Field(
+        default=None, description="The carrier's centre frequency, instead of channel."
     )
     channel_plan_mhz: Annotated[tuple[float, ...], _PLAN] | None = Field(
-        default=None, description="The centres of the channels that it may use."
+        default=None, description="The centre frequencies of up to 250 channels that it may use."
     )
     emits_mhz: Annotated[tuple[float, float], span(0.001, 1e6, "MHz")] | None = Field(
-        default=None, description="[from, to]: outside this it emits nothing that needs assessing."
+        default=None, description="Emissions outside this frequency range are not assessed."
     )
     filter_db: LossDb = Field(
-        default=0.0, description="An added filter's loss outside the transmitter's own channel."
+        default=0.0,
+        description="An extra filter's attenuation outside the transmitter's own channel.",
     )
     antenna: Antenna | None = Field(
-        default=None, description="The pattern. Left out, the peak EIRP goes every way."
+        default=None,
+        description="The pattern. If left out, the peak EIRP applies in every direction.",
     )
     beam: None = Field(default=None, exclude=True, description="Short for antenna.beam.")
     azimuth_deg: AzimuthDeg | None = Field(
-        default=None, description="Where it points, clockwise from north. Left out, at the site."
+        default=None, description="The azimuth, clockwise from true north. If left out, the worst."
     )
     tilt_deg: TiltDeg | None = Field(
-        default=None, description="Its mechanical tilt, downward. Left out, the worst."
+        default=None, description="The mechanical tilt, positive downward. If left out, the worst."
     )
     lon: fields.Longitude | None = Field(
-        default=None, description="Its longitude, for the layers of the level around it."
+        default=None, description="The longitude, for maps of the level around the transmitter."
     )
-    lat: fields.Latitude | None = Field(default=None, description="Its latitude, likewise.")
+    lat: fields.Latitude | None = Field(default=None, description="The latitude, for those maps.")
     airborne: StrictBool | None = Field(
-        default=None, description="Whether it is on an aircraft, and so takes the aircraft_model."
+        default=None, description="The transmitter is on an aircraft, and uses aircraft_model."
     )
     tx_clutter: TerminalClutter | None = Field(
-        default=None, description="Trees or buildings round it, in place of [propagation]'s."
+        default=None, description="The transmitter's own clutter, instead of that in [propagation]."
     )
 
     building: Annotated[Literal["traditional", "thermally-efficient"], _HYPHENED] | None = Field(
-        default=None, description="The class of building that it is in, for ITU-R P.2109's loss."
+        default=None,
+        description="The type of building around an indoor transmitter (ITU-R P.2109).",
     )
     building_percent: Annotated[float, between(0.01, 99.99, "%")] | None = Field(
-        default=None, description="The share of indoor places that have less loss."
+        default=None,
+        description="The percentage of indoor locations with less entry loss. Required with "
+        "building, except in simulations.",
     )
     building_elevation_deg: TiltDeg | None = Field(
-        default=None, description="The path's elevation at the wall. Level has least loss."
+        default=None, description="The path's elevation at the wall. 0 gives the least loss."
     )
     indoor_share: Annotated[float, between(0, 1, "(a share: 0.3 for 30 %)")] | None = Field(
         default=None,
-        description="In a simulation: the share of draws in that building, if not all.",
+        description="The fraction of transmitters that are indoors (simulations only).",
     )
 
     channels: Annotated[int, whole(1, MAX_CHANNELS)] | None = Field(
-        default=None, description="In a timeline: how many channels, each with one call at a time."
+        default=None,
+        description="The number of channels, each with one call at a time (timelines only).",
     )
     channel_db: tuple[Annotated[float, between(-200, 200, "dB")], ...] | None = Field(
-        default=None, description="Added to each channel's power. Fewer channels use the last."
+        default=None,
+        description="A power offset for each channel. With fewer channels, the last values are "
+        "used.",
     )
     activity: Annotated[float, between(1e-6, 1, "(a share: 0.3 for 30 %)")] | None = Field(
-        default=None, description="The share of the time for which a channel or sector is on."
+        default=None,
+        description="The fraction of time that a channel, sector or satellite transmits. "
+        "Timelines require it.",
     )
     call_minutes: Annotated[tuple[float, float], span(0.01, 10_000, "minutes")] | None = Field(
-        default=None, description="A call's length: [shortest, longest], in steps of a minute."
+        default=None,
+        description="A call's length, [shortest, longest], drawn in steps of one minute. "
+        "Timelines require it.",
     )
     speed_kmh: Annotated[tuple[float, float], span(0, 3000, "km/h")] | None = Field(
-        default=None, description="[slowest, fastest], on a random heading. Left out, fixed."
+        default=None,
+        description="The speed, [slowest, fastest], on a random heading. If left out, 0.",
     )
     satellite_lon: Annotated[tuple[float, float], span(-180, 180, "degrees")] | None = Field(
-        default=None, description="The antenna points at a geostationary satellite in [west, east]."
+        default=None,
+        description="Each call points the antenna at a geostationary satellite "
+        "between these longitudes.",
     )
 
     stations: StationFile | None = Field(
-        default=None, description="In a network: the list of its stations."
+        default=None, description="The list of a network's stations."
     )
     per_km2: Annotated[float, between(1e-9, 1e6, "for each km²")] | None = Field(
-        default=None, description="In place of a list: the mean density of stations over the area."
+        default=None, description="The mean number of stations per km², instead of a list."
     )
     sector_count: Annotated[int, whole(1, MAX_SECTORS)] | None = Field(
-        default=None, description="In a network: how many sectors each station has, evenly spaced."
+        default=None,
+        description="The number of evenly spaced sectors of each station in a network.",
     )
 
     orbits: Orbits | None = Field(
-        default=None, description="For satellites: a file of element sets, or Walker shells."
+        default=None, description="A file of satellite element sets, or Walker shells."
     )
     pfd: Flux | None = Field(
-        default=None, description="In place of eirp: a satellite's flux density by elevation."
+        default=None, description="A satellite's flux density by elevation, instead of eirp."
     )
     system: fields.Name | None = Field(
-        default=None, description="The satellite system that it is part of, if not one of its own."
+        default=None,
+        description="The satellite system. By default, each transmitter is its own system.",
     )
 
     @model_validator(mode="before")

@@ -74,76 +74,91 @@ def _check_panel(panel: arrays.Panel) -> None:
 
 
 class Antenna(Table):
-    """A radiation pattern."""
+    """An antenna pattern. The path of an MSI file can replace this table."""
 
     pattern: Annotated[Pattern, fields.ANY_SPELLING] = Field(
-        description='"f699", "f1245", "f1336", "m2101", "sa509", "ra1631" or "table"; or a file.'
+        description="The pattern, unless file is given."
     )
-    file: None = Field(default=None, exclude=True, description="An MSI (Planet) pattern file.")
+    file: None = Field(default=None, exclude=True, description="An MSI (Planet) file.")
     gain_dbi: fields.GainDbi | None = Field(default=None, description="The peak gain.")
     diameter_m: Annotated[float, between(0.01, 1000, "m")] | None = Field(
         default=None, description="A dish's diameter."
     )
     beamwidth_deg: Annotated[float, between(1, 180, "degrees")] | None = Field(
-        default=None, description="A sector's or an element's 3 dB width in azimuth."
+        default=None,
+        description="The horizontal 3 dB beamwidth of a sector (f1336) or an array element.",
     )
     vertical_beamwidth_deg: Annotated[float, between(0.1, 90, "degrees")] | None = Field(
-        default=None, description="A sector's or an element's 3 dB width in elevation."
+        default=None,
+        description="The vertical 3 dB beamwidth: by default 65 for an element, and derived from "
+        "the gain for a sector.",
     )
     electrical_tilt_deg: Annotated[float, between(-45, 45, "degrees")] | None = Field(
-        default=None, description="A sector's electrical tilt, downward."
+        default=None, description="A sector's electrical tilt, positive downward."
     )
     angle_deg: Annotated[tuple[float, ...], points(0, 180, "degrees", rising=True)] | None = Field(
         default=None, description="A table's off-axis angles, from 0."
     )
     attenuation_db: Attenuations | None = Field(
-        default=None, description="A table's attenuations below the peak."
+        default=None,
+        description="The attenuation at each angle. It is interpolated in dB, and the last value "
+        "continues.",
     )
     horizontal_db: Attenuations | None = Field(
-        default=None, description="An MSI file's attenuations, clockwise round the circle."
+        default=None, description="An MSI file's horizontal cut, clockwise."
     )
     vertical_db: Attenuations | None = Field(
-        default=None, description="An MSI file's attenuations, downward round the circle."
+        default=None, description="An MSI file's vertical cut, downward."
     )
 
     element_gain_dbi: Annotated[float, between(-10, 20, "dBi")] | None = Field(
-        default=None, description="The peak gain of one element of an array."
+        default=None,
+        description="The peak gain of one array element. m2101 requires this, columns and rows.",
     )
     front_to_back_db: LossDb | None = Field(
-        default=None, description="The most that an element's gain falls below its peak."
+        default=None, description="An element's front-to-back ratio."
     )
-    columns: _Count | None = Field(default=None, description="An array's elements side by side.")
-    rows: _Count | None = Field(default=None, description="Its rows, of elements or sub-arrays.")
+    columns: _Count | None = Field(default=None, description="The number of columns.")
+    rows: _Count | None = Field(
+        default=None, description="The number of rows of elements, or of sub-arrays."
+    )
     column_spacing: _Spacing | None = Field(
-        default=None, description="From one column to the next, in wavelengths."
+        default=None,
+        description="The column spacing, in wavelengths. An array is at most 32 wavelengths wide "
+        "and high.",
     )
     row_spacing: _Spacing | None = Field(
-        default=None, description="From one row to the next, in wavelengths."
+        default=None, description="The row spacing, in wavelengths."
     )
-    subarray_rows: _Count | None = Field(default=None, description="The elements of a sub-array.")
+    subarray_rows: _Count | None = Field(
+        default=None, description="The number of elements in a sub-array."
+    )
     subarray_spacing: _Spacing | None = Field(
-        default=None, description="From one of those to the next, in wavelengths."
+        default=None, description="The spacing within a sub-array, in wavelengths."
     )
     subarray_tilt_deg: Annotated[float, between(-45, 45, "degrees")] | None = Field(
-        default=None, description="A sub-array's fixed tilt, downward."
+        default=None, description="A sub-array's fixed tilt, positive downward."
     )
     correlation: Annotated[float, between(0, 1, "(1 forms beams, and 0 none)")] | None = Field(
-        default=None, description="How alike the elements' signals are in the site's band."
+        default=None,
+        description="The correlation between elements in the site's band. 0 forms no beam, as far "
+        "outside the channel.",
     )
     steering_deg: Annotated[float, between(0, 90, "degrees")] | None = Field(
         default=None, description="How far a beam turns to either side."
     )
     steering_elevation_deg: Annotated[tuple[float, float], span(-90, 90, "degrees")] | None = Field(
-        default=None, description="How far it turns from the panel's normal: [lowest, highest]."
+        default=None, description="A beam's [lowest, highest] angle from the panel's normal."
     )
     cell_radius_m: Annotated[float, between(5, 100_000, "m")] | None = Field(
-        default=None, description="The furthest that a user stands from the panel."
+        default=None, description="The distance to the furthest user."
     )
     beam: Annotated[Literal["worst", "mean"], fields.ANY_CASE] | None = Field(
-        default=None, description="The beam that maps and checks take."
+        default=None, description='The beam used in maps and checks. "mean" needs tilt_deg.'
     )
     normalised: StrictBool | None = Field(
-        default=None, description="Whether each beam is scaled to radiate just what it is fed."
+        default=None,
+        description="Scale each beam to radiate exactly its input power. trp switches this on.",
     )
 
     @model_validator(mode="before")

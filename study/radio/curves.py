@@ -60,9 +60,9 @@ def area_outside_hz(curve: Curve, span_hz: Span, gaps_hz: Sequence[Span]) -> flo
 
 
 class Selectivity(Table):
-    """A receiver's rejection outside its band."""
+    """A receiver's rejection outside its band, interpolated like a table mask."""
 
-    offset_mhz: OffsetsMhz = Field(description="Offsets from the centre of the site's band.")
+    offset_mhz: OffsetsMhz = Field(description="The offsets from the centre of the site's band.")
     attenuation_db: Attenuations = Field(description="The rejection at each offset.")
 
     @model_validator(mode="after")

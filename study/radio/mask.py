@@ -30,22 +30,26 @@ _FAR_HZ = 1e12
 
 
 class Mask(Table):
-    """The emission outside a transmitter's own channel."""
+    """An emission mask. The name of its kind can replace this table."""
 
     kind: Annotated[Literal["en302064", "fixedlink", "sm1541", "table"], fields.ANY_SPELLING] = (
-        Field(description='"en302064", "fixed-link", "sm1541" or "table".')
+        Field(description="The kind of mask.")
     )
     out_of_band_db: LossDb | None = Field(
         default=None, description="A fixed link's attenuation out to 250 % of its channel's width."
     )
     spurious_db: LossDb | None = Field(
-        default=None, description="The attenuation in the spurious domain."
+        default=None,
+        description="The attenuation of spurious emissions: by default 45 for a fixed link, and "
+        "60 for a radar.",
     )
     spurious: fields.Eirp | None = Field(
-        default=None, description='A fixed link\'s spurious EIRP instead, as in "5 dBm per MHz".'
+        default=None,
+        description="A fixed link's spurious EIRP, instead of spurious_db. Here a slash always "
+        "means a density.",
     )
     bandwidth_40db_mhz: Annotated[float, between(0.001, 1e4, "MHz")] | None = Field(
-        default=None, description="A radar's bandwidth 40 dB below the peak."
+        default=None, description="A radar's 40 dB bandwidth, required by sm1541."
     )
     roll_off_db_per_decade: Annotated[float, between(10, 200, "dB")] | None = Field(
         default=None, description="A radar's roll-off beyond that bandwidth."
@@ -54,7 +58,7 @@ class Mask(Table):
         default=None, description="A table's offsets from the carrier's centre."
     )
     attenuation_db: Attenuations | None = Field(
-        default=None, description="A table's attenuations below the carrier's density."
+        default=None, description="The attenuation at each offset."
     )
 
     @model_validator(mode="before")

@@ -18,7 +18,8 @@ from pydantic import (
 
 from quietzone.study.area.crs import Bounds, parse_crs
 from quietzone.study.errors import InputError
-from quietzone.study.reading.ranges import finite_number, in_range
+from quietzone.study.reading.quantities import RangeValidator
+from quietzone.study.reading.ranges import finite_number, in_range, schema_bounds
 from quietzone.study.reading.text import shown
 from quietzone.study.reading.units import (
     Level,
@@ -37,7 +38,7 @@ MAX_NOTICE_LENGTH = 2000
 
 def ranged(key: str) -> BeforeValidator:
     """Holds a number to the range that `ranges` states for `key`."""
-    return BeforeValidator(partial(in_range, key))
+    return RangeValidator(partial(in_range, key), bounds=schema_bounds(key))
 
 
 def ranged_list(key: str) -> BeforeValidator:
@@ -51,7 +52,7 @@ def ranged_list(key: str) -> BeforeValidator:
             raise InputError(f"{max(numbers, key=numbers.count):g} is listed twice")
         return numbers
 
-    return BeforeValidator(validate, json_schema_input_type=float | list[float])
+    return RangeValidator(validate, float | list[float], schema_bounds(key))
 
 
 def resolve_sources(value: object, folder: Path) -> Literal["flat"] | tuple[Path, ...]:
@@ -172,6 +173,7 @@ def _as_text(parse: Callable[[object], object]) -> Any:
     return PlainValidator(lambda value: parse(value), json_schema_input_type=str)
 
 
+_PATH_KM: dict[str, float] = {"exclusiveMinimum": 0, "maximum": MAX_PATH_KM}
 _DUMP_AS_TEXT = PlainSerializer(str, return_type=str)
 _NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 
@@ -187,8 +189,8 @@ Longitude = Annotated[float, BeforeValidator(parse_longitude), _NUMBER_OR_TEXT]
 Latitude = Annotated[float, BeforeValidator(parse_latitude), _NUMBER_OR_TEXT]
 HeightM = Annotated[float, ranged("height_m")]
 GainDbi = Annotated[float, ranged("gain_dbi")]
-RadiusKm = Annotated[float, BeforeValidator(_radius_km)]
-RangeKm = Annotated[float | Literal["auto"], BeforeValidator(_range_km)]
+RadiusKm = Annotated[float, RangeValidator(_radius_km, bounds=_PATH_KM)]
+RangeKm = Annotated[float | Literal["auto"], RangeValidator(_range_km, bounds=_PATH_KM)]
 Box = Annotated[Bounds, BeforeValidator(_bounds)]
 CrsName = Annotated[str, BeforeValidator(parse_crs)]
 PixelSize = Annotated[Resolution, _as_text(parse_resolution), _DUMP_AS_TEXT]

@@ -1,13 +1,24 @@
 """The kinds of value that describe sites, antennas and emissions, as pydantic types."""
 
+from dataclasses import dataclass, field
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, GetJsonSchemaHandler
 
 from quietzone.study.errors import InputError
 from quietzone.study.reading.ranges import finite_number
 
 MAX_POINTS = 3600
+
+
+@dataclass(frozen=True)
+class RangeValidator(BeforeValidator):
+    """A validator that states its range in the JSON Schema, for editors and for the manual."""
+
+    bounds: dict[str, float] = field(default_factory=dict, compare=False)
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> Any:
+        return handler(schema) | self.bounds
 
 
 def _number(value: object, low: float, high: float, unit: str) -> float:
@@ -19,7 +30,9 @@ def _number(value: object, low: float, high: float, unit: str) -> float:
 
 def between(low: float, high: float, unit: str) -> Any:
     """A number in a range."""
-    return BeforeValidator(lambda value: _number(value, low, high, unit))
+    return RangeValidator(
+        lambda value: _number(value, low, high, unit), bounds={"minimum": low, "maximum": high}
+    )
 
 
 def span(low: float, high: float, unit: str, *, wraps: bool = False) -> Any:
@@ -34,7 +47,7 @@ def span(low: float, high: float, unit: str, *, wraps: bool = False) -> Any:
             raise InputError(f"give the lower value first: [{last:g}, {first:g}]")
         return first, last
 
-    return BeforeValidator(validate, json_schema_input_type=float | list[float])
+    return RangeValidator(validate, float | tuple[float, float], {"minimum": low, "maximum": high})
 
 
 def points(low: float, high: float, unit: str, *, rising: bool = False) -> Any:
@@ -48,7 +61,7 @@ def points(low: float, high: float, unit: str, *, rising: bool = False) -> Any:
             raise InputError("list the values in rising order")
         return numbers
 
-    return BeforeValidator(validate)
+    return RangeValidator(validate, bounds={"minimum": low, "maximum": high})
 
 
 LossDb = Annotated[float, between(0, 300, "dB (a loss is positive)")]

@@ -140,6 +140,15 @@ def bounds_of(key: str) -> tuple[float, float]:
     return _RANGES[key].low, _RANGES[key].high
 
 
+def schema_bounds(key: str) -> dict[str, float]:
+    """The range of `key`, in the keywords of JSON Schema."""
+    valid = _RANGES[key]
+    return {
+        "exclusiveMinimum" if valid.above_low else "minimum": valid.low,
+        "exclusiveMaximum" if valid.below_high else "maximum": valid.high,
+    }
+
+
 def least_percent(model: str) -> float:
     return _RANGES[time_key(model)].low
 

@@ -1,4 +1,21 @@
-"""For each tile, a loss that none of its pixels is below. docs/sites.md says why it holds."""
+"""A lower bound on the loss of all pixels of a tile. It is derived, not fitted to samples.
+
+The ground around the site is cut into 1,024 wedges, and into rings whose depth is 2 % of their
+range. Each cell's lowest and highest terrain sample, and whether it holds sea, give an interval for
+every quantity that P.452 or P.1812 needs. The model's own formulas then take the end of each
+interval that lowers the loss:
+
+- The transmitter has the cell's highest ground and its least sheltering clutter.
+- Horizon angles and diffraction take the lowest ground on the way, and no spherical-Earth loss.
+- Coupling into a duct takes no shielding at the transmitter, and the site's nearest horizon.
+- The time percentage of ducting takes the shortest runs of land, the least roughness, the greatest
+  effective heights, and both coasts' gain if the path can be mostly over sea.
+- Gas absorption takes the driest and thinnest air on the way.
+- Refractivity from maps takes the greatest ΔN and N₀ at nine places around the midpoint.
+
+With pixels of 400 m or more, a tile is wider than most zones. Blocks of 64 × 64 pixels are then
+bounded too, or of 32 × 32 from 800 m.
+"""
 
 import itertools
 import math

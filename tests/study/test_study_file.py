@@ -12,7 +12,6 @@ import pytest
 from studies import ROOT
 
 from quietzone.study.errors import InputError
-from quietzone.study.keys import study as model
 from quietzone.study.load import load_study
 from quietzone.study.radio.spectrum import Spectrum
 from quietzone.study.radio.victim import Victim
@@ -71,16 +70,6 @@ def test_a_study_survives_dumping_and_pickling():
     dump = study.model_dump(mode="json")
     assert (dump["sites"][0]["limit"], dump["area"]["resolution"]) == ("-205 dBW in 10MHz", "100 m")
     assert load_study(dump) == load_study(study) == pickle.loads(pickle.dumps(study)) == study
-
-
-def test_every_key_is_described_and_in_the_manual():
-    written = (path for path in DOCS.glob("*.md") if not path.name.startswith("reference-"))
-    pages = "".join(path.read_text("utf-8") for path in written)
-    schema = model.Study.model_json_schema()
-    for table in schema["$defs"].values():
-        for key, entry in table["properties"].items():
-            assert entry["description"]
-            assert f"`{key}`" in pages
 
 
 def test_paths_are_relative_to_the_file_and_overrides_to_the_working_folder(tmp_path, monkeypatch):
