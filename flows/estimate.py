@@ -31,6 +31,7 @@ from quietzone.study.area.region import inside
 from quietzone.study.keys.site import Site
 from quietzone.study.keys.snapshot import Snapshot
 from quietzone.study.keys.study import Study
+from quietzone.study.messages import merged
 from quietzone.study.scenarios import scenarios
 from quietzone.study.warnings import study_warnings
 from quietzone.tasks.executor import Threads
@@ -186,7 +187,7 @@ def forecast(study: Study, store: Store, cores: int) -> dict[str, Any]:
         "seconds": round(_START_S + totals["terrain_s"] + totals["core_s"] / busy),
         "store_mb": round(totals["store_bytes"] / 1e6, 1),
         "cache_mb": round(totals["cache_bytes"] / 1e6, 1),
-        "warnings": list(dict.fromkeys(warnings)),
+        "warnings": merged(warnings),
     }
 
 

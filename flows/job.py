@@ -12,6 +12,7 @@ from quietzone.catalog.store import Store
 from quietzone.formats.terrain.for_study import credits_for
 from quietzone.study.area.crs import Bounds
 from quietzone.study.keys.study import Study
+from quietzone.study.messages import merged
 from quietzone.tasks.call import identity
 from quietzone.tasks.executor import Executor
 from quietzone.tasks.progress import Progress
@@ -86,10 +87,11 @@ class Job(ABC):
             "seconds": self.services.progress.seconds,
             "versions": versions(),
         }
+        facts = common | facts | {"warnings": merged(facts["warnings"])}
         others = [key for key in dict.fromkeys(self.keys) if key not in assets.values()]
         used = {f"{key.partition('/')[0]}-{i}": key for i, key in enumerate(others)}
         store, name = self.services.store, self.study.name
-        run = runs.draft(store, self.run_id, name, bounds, common | facts, assets | used)
+        run = runs.draft(store, self.run_id, name, bounds, facts, assets | used)
         about = self.about_assets()
         for asset, key in used.items():
             own = about.get(key, {}).items()

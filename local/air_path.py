@@ -11,6 +11,7 @@ from quietzone.kernels.p528.predict import make_links, predict
 from quietzone.kernels.p528.terminals import EFFECTIVE_RADIUS_KM
 from quietzone.local.path_loss import PathLoss
 from quietzone.study.keys.propagation import P528, Propagation
+from quietzone.study.messages import TableWarning
 from quietzone.study.reading.ranges import check_range, time_key
 from quietzone.tasks.losses.models import range_warnings
 
@@ -90,5 +91,5 @@ def air_path_warnings(inputs: dict[str, Any], **keys: float | None) -> list[str]
     model = Propagation.model_validate({"model": P528} | keys)
     found = range_warnings(model, inputs["frequency_ghz"], inputs["distance_km"], tx_m, rx_m)
     if figures := smooth_earth.lenience(rx_m, tx_m, ground_m[-1], ground_m[0], min(ground_m)):
-        found.append(smooth_earth.LENIENT.format(f"this path ({figures})"))
+        found.append(TableWarning(smooth_earth.LENIENT, [figures]))
     return found

@@ -24,6 +24,7 @@ from quietzone.study.errors import InputError
 from quietzone.study.keys.layout import PLAIN, Layout
 from quietzone.study.keys.study import Study
 from quietzone.study.machine import core_count
+from quietzone.study.messages import merged
 from quietzone.study.reading.fields import MAX_PATH_KM
 from quietzone.study.reading.text import counted
 from quietzone.study.warnings import study_warnings
@@ -263,4 +264,4 @@ def _results(
     warnings += height_warnings(part.heights for part in parts)
     credit = "\n".join(credits_for(study, {name for part in parts for name in part.files}))
     own = own_keys(listed.own_columns)
-    return CheckResults(records, sums, list(dict.fromkeys(warnings)), credit, listed.read_as, own)
+    return CheckResults(records, sums, merged(warnings), credit, listed.read_as, own)

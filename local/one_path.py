@@ -97,10 +97,8 @@ def over_terrain(
     profile = sampled_profile(ground, NO_CLUTTER, tx, rx, step_m)
     distance_km = geodesy.bearing_and_range(rx, lon, lat)[1]
     latitude_deg = float(geodesy.midpoint(rx, lon, lat, distance_km)[1][0])
-    ends = ["--tx", "--rx"] if sources != "flat" else []
-    sunk = masked_as_sea_warnings(
-        list(compress(ends, is_masked_as_sea(ground, *np.transpose([tx, rx])))), ""
-    )
+    ends = [("--tx", *tx), ("--rx", *rx)] if sources != "flat" else []
+    sunk = masked_as_sea_warnings(compress(ends, is_masked_as_sea(ground, *np.transpose([tx, rx]))))
     return _arguments(profile, latitude_deg), report["warnings"] + sunk
 
 

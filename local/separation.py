@@ -9,6 +9,7 @@ from quietzone.formats.terrain.at_sites import resolve_site_heights
 from quietzone.study.errors import InputError
 from quietzone.study.keys.site import Site
 from quietzone.study.keys.study import Study
+from quietzone.study.messages import TableWarning, merged
 from quietzone.study.radio.budget import Couplings, margin_db
 from quietzone.study.radio.geometry import coupling
 from quietzone.study.radio.spectrum import Criterion, Spectrum
@@ -80,7 +81,7 @@ def separations(study: Study, bearing_deg: float = 0.0) -> tuple[list[Separation
     study, _, warnings = resolve_site_heights(study, None)
     warnings += study_warnings(study, is_flat=True)
     found = [each for site in study.sites for each in _of_site(study, site, bearing_deg, warnings)]
-    return found, list(dict.fromkeys(warnings))
+    return found, merged(warnings)
 
 
 def _of_site(
@@ -94,10 +95,12 @@ def _of_site(
     ):
         victim = victim.toward(transmitter)
         if victim.needs_bearing:
-            warnings.append(
-                f"The gain of site {shown(site.name)} depends on the bearing, so its distances "
-                f"hold at {bearing_deg:g}° only. --bearing chooses another."
+            warning = (
+                "The gain of these sites depends on the bearing, so their distances hold at one "
+                "bearing only. Choose another with --bearing."
             )
+            row = {"Site": shown(site.name), "Bearing": f"{bearing_deg:g}°"}
+            warnings.append(TableWarning(warning, [row]))
         receiver = next(each for each in victim.receivers if victim.applies(each, bearing_deg))
         spectrum, frequency_ghz = Spectrum(victim, transmitter), victim.frequency_ghz
         criteria = spectrum.criteria(CHANGES_DB) or [spectrum.silence(CHANGES_DB)]

@@ -1,4 +1,4 @@
-"""What to say where a study's frequencies leave something unassessed, or assess too much."""
+"""Warnings about bands that a study leaves unassessed, and about carriers far from a band."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -9,6 +9,7 @@ from quietzone.study.keys.site import Band, Site
 from quietzone.study.keys.snapshot import Snapshot
 from quietzone.study.keys.study import Study
 from quietzone.study.keys.transmitter import Transmitter
+from quietzone.study.messages import TableWarning, merged, some_of, table_warnings
 from quietzone.study.radio.bands import BANNED_MHZ, band_name, known_bands
 from quietzone.study.radio.emission import overlap_hz
 from quietzone.study.radio.spectrum import Spectrum
@@ -26,16 +27,18 @@ FAR_ADVICE = {
 
 
 def _names(sites: Iterable[Site]) -> str:
-    names = list(dict.fromkeys(shown(site.name) for site in sites))
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+    return some_of(list(dict.fromkeys(shown(site.name) for site in sites)), _MOST_NAMED)
 
 
 class Remark(NamedTuple):
-    """Something to say of a carrier's place in the spectrum."""
+    """A band that a carrier lies in, and that the user must be told about."""
 
-    note: str  # short, for its row
-    advice: str  # what follows the note in a warning
+    note: str  # for the station's row in the results
+    line: str  # of the warning
+    cells: tuple[tuple[str, str], ...]  # each header and cell of the warning's table
+
+    def warning(self, carrier: str) -> str:
+        return TableWarning(self.line, [{"Carrier of": carrier} | dict(self.cells)])
 
 
 class CarrierRemarks:
@@ -63,42 +66,50 @@ class CarrierRemarks:
         for edges_mhz in filter(is_inside, self._unassessed):
             yield self._unassessed_remark(edges_mhz)
         for edges_mhz in filter(is_inside, BANNED_MHZ):
-            banned = f"RR 5.340 bans all emissions{BANNED_MHZ[edges_mhz]}"
+            band, ban = band_name(edges_mhz), f"all emissions{BANNED_MHZ[edges_mhz]}"
             yield Remark(
-                f"in {band_name(edges_mhz)}, where {banned}", "A margin does not lift that."
+                f"in {band}, where RR 5.340 bans {ban}",
+                "These carriers lie in bands where emissions are banned. A positive margin does "
+                "not lift the ban.",
+                (("Band", band), ("RR 5.340 bans", ban)),
             )
 
     def _unassessed_remark(self, edges_mhz: tuple[float, float]) -> Remark:
         centre_ghz, sites = Band(frequency_mhz=edges_mhz).centre_ghz, self._unassessed[edges_mhz]
-        advice = f"Add {centre_ghz:g} to the site's frequency_ghz, or name no frequency at all."
+        advice = "Add the band's centre to the site's frequency_ghz, or name no frequency at all."
         if not self._covered_ghz[0] <= centre_ghz <= self._covered_ghz[1]:
             advice = "The study's model gives no loss there."
-        note = f"in {band_name(edges_mhz)}, a band of {_names(sites)} that is not assessed"
-        return Remark(note, advice)
+        band, names = band_name(edges_mhz), _names(sites)
+        return Remark(
+            f"in {band}, a band of {names} that is not assessed",
+            f"These carriers lie in a site's band that is not assessed. {advice}",
+            (("Band", band), ("Centre GHz", f"{centre_ghz:g}"), ("Sites", names)),
+        )
 
 
 def uncovered_warnings(study: Study) -> list[str]:
-    """Of the bands that a site would be protected in, if the model reached them."""
-    sites_of: dict[tuple[str, ...], list[Site]] = defaultdict(list)
+    """Warn of the sites' bands that lie outside the model's range of frequencies."""
+    sites_of: dict[str, list[Site]] = defaultdict(list)
     for site in study.sites:
         if not study.names_frequencies(site):
             assessed = study.frequencies_of(site)
-            left = (band for band in known_bands(site) if band.centre_ghz not in assessed)
-            sites_of[tuple(band_name(band.frequency_mhz) for band in left)].append(site)
+            for band in known_bands(site):
+                if band.centre_ghz not in assessed:
+                    sites_of[band_name(band.frequency_mhz)].append(site)
     model, (low_ghz, high_ghz) = study.propagation, study.propagation.covered_ghz
     further = model.model_copy(update={"extrapolate": True}).covered_ghz[1]
     advice = f" With extrapolate = true it goes up to {further:g} GHz." * (further > high_ghz)
-    return [
-        f"{model.model} covers {low_ghz:g} to {high_ghz:g} GHz, so these bands of {_names(sites)} "
-        f"are not assessed: {', '.join(bands)}.{advice}"
-        for bands, sites in sites_of.items()
-        if bands
-    ]
+    return table_warnings(
+        f"{model.model} covers {low_ghz:g} to {high_ghz:g} GHz, so these bands are not "
+        f"assessed.{advice}",
+        ({"Band": band, "Sites": _names(sites)} for band, sites in sites_of.items()),
+    )
 
 
 def spectrum_warnings(spectra: Iterable[Spectrum]) -> list[str]:
     """Where a frequency that is needed lies outside the model's range, or a pattern's."""
     found: dict[str, None] = {}
+    dishes = []
     for spectrum in spectra:
         victim, transmitter = spectrum.victim, spectrum.transmitter
         key = f"Transmitter {shown(transmitter.name)}"
@@ -111,25 +122,29 @@ def spectrum_warnings(spectra: Iterable[Spectrum]) -> list[str]:
         ends = {key: transmitter.antenna, f"Site {shown(victim.site.name)}": victim.site.antenna}
         for name, antenna in ends.items():
             if antenna and not all(map(antenna.holds_at, spectrum.frequencies_ghz)):
-                found[
-                    f"{name}: its antenna's gain and diameter describe no dish at some of the "
-                    "frequencies assessed. There it has its peak gain in every direction."
-                ] = None
-    return list(found)
+                dishes.append({"Antenna of": name, "Pattern": str(antenna.pattern)})
+    return list(found) + table_warnings(
+        "The gain and diameter of these antennas describe no dish at some of the frequencies "
+        "assessed. At those frequencies, they have their peak gain in every direction.",
+        dishes,
+    )
 
 
 def band_warnings(study: Study) -> list[str]:
-    """Of the study's own transmitters. A list's rows get theirs when they are read."""
+    """Warnings about the frequencies of the study's own transmitters, not those of a list."""
     found, remarks = uncovered_warnings(study), CarrierRemarks(study)
     victims = [victim for site in study.sites for victim in study.victims_of(site)]
     for transmitter in study.transmitters:
         key = f"Transmitter {shown(transmitter.name)}"
-        found += [f"{key} is {note}. {advice}" for note, advice in remarks.of(transmitter)]
+        found += [each.warning(shown(transmitter.name)) for each in remarks.of(transmitter)]
         spectra = [Spectrum(victim, transmitter) for victim in victims]
         planned = []
         for mhz in transmitter.channel_plan_mhz or () if "usable_channels" in study.layers else ():
-            placed, where = transmitter.on_channel(mhz), f"{key}: its channel at {mhz:.10g} MHz"
-            found += [f"{where} is {note}. {advice}" for note, advice in remarks.of(placed)]
+            placed, where = (
+                transmitter.on_channel(mhz),
+                f"{shown(transmitter.name)} at {mhz:.10g} MHz",
+            )
+            found += [each.warning(where) for each in remarks.of(placed)]
             planned += [Spectrum(victim, placed) for victim in victims]
         found += spectrum_warnings(spectra + planned)
         if not any(each.frequencies_ghz for each in spectra + planned):
@@ -148,7 +163,7 @@ def band_warnings(study: Study) -> list[str]:
                 f"and blocking at {_names(sites)}, it corrects that to the carrier's frequency "
                 "only as in free space."
             )
-    return found
+    return merged(found)
 
 
 def _has_one_frequency(study: Study, transmitter: Transmitter) -> bool:

@@ -1,4 +1,4 @@
-"""What a valid study may not say as its author meant it."""
+"""Warnings about a valid study that may not mean what its author intended."""
 
 from collections.abc import Iterator
 
@@ -6,6 +6,7 @@ from quietzone.study.band_warnings import band_warnings
 from quietzone.study.keys.propagation import P528
 from quietzone.study.keys.study import Study
 from quietzone.study.keys.transmitter import Transmitter
+from quietzone.study.messages import TableWarning, merged, some_of
 from quietzone.study.pattern_warnings import pattern_warnings
 from quietzone.study.radio import indoors
 from quietzone.study.radio.mask import DEFAULT_ROLL_OFF_DB
@@ -25,7 +26,7 @@ def study_warnings(study: Study, is_flat: bool = False) -> list[str]:
     of_keys += *_roll_off_warnings(study), *band_warnings(study), *_aircraft_warnings(study)
     unswept = "sweep: only `run` tries its values. Here each key has the value of its own table."
     of_keys += (unswept,) * bool(study.sweep)
-    return [*study.inputs.warnings, *of_keys, *pattern_warnings(study)]
+    return merged([*study.inputs.warnings, *of_keys, *pattern_warnings(study)])
 
 
 def extrapolation_warnings(
@@ -84,32 +85,36 @@ def _aircraft_warnings(study: Study) -> Iterator[str]:
     for site in study.sites:
         gains_dbi = [each.gain_dbi for v in study.victims_of(site) for each in v.sectors]
         if max(gains_dbi, default=0) > 0:
-            yield (
-                f"Site {shown(site.name)} has 0 dBi toward aircraft. Its sectors, of up to "
-                f"{max(gains_dbi):g} dBi, count only toward the ground."
+            yield TableWarning(
+                "These sites have 0 dBi toward aircraft. The gains of their sectors count only "
+                "toward the ground.",
+                [{"Site": shown(site.name), "Highest sector dBi": f"{max(gains_dbi):g}"}],
             )
 
 
 def _carrier_warnings(study: Study) -> list[str]:
-    """One for each transmitter that a site's selectivity or blocking cannot fully test."""
-    if not any(site.takes_carriers for site in study.sites):
+    """Warn of the transmitters that a site's selectivity or blocking cannot fully test."""
+    names = [shown(each.name) for each in study.transmitters if not each.carrier]
+    if not (names and any(site.takes_carriers for site in study.sites)):
         return []
+    subject = "Transmitter {} has" if len(names) == 1 else "Transmitters {} have"
     return [
-        f"Transmitter {shown(each.name)} has no carrier, so selectivity and blocking "
-        "take its eirp for all that it emits."
-        for each in study.transmitters
-        if not each.carrier
+        f"{subject.format(some_of(names))} no carrier, so selectivity and blocking take the eirp "
+        "as the whole emission. Give carrier if the power in the channel is higher."
     ]
 
 
 def _roll_off_warnings(study: Study) -> list[str]:
-    return [
-        f"Transmitter {shown(each.name)}: the sm1541 mask falls by {DEFAULT_ROLL_OFF_DB:g} dB a "
-        "decade, which is ANFR's compromise. SM.1541 itself asks for only 20, which can be 7 dB "
-        "louder. Give roll_off_db_per_decade."
+    names = [
+        shown(each.name)
         for each in study.transmitters
         if each.mask and each.mask.kind == "sm1541" and not each.mask.roll_off_db_per_decade
     ]
+    return [
+        f"Transmitter{'s' * (len(names) > 1)} {some_of(names)}: the sm1541 mask falls by "
+        f"{DEFAULT_ROLL_OFF_DB:g} dB a decade, which is ANFR's compromise. SM.1541 itself asks for "
+        "only 20, which can give 7 dB more interference. Give roll_off_db_per_decade."
+    ] * bool(names)
 
 
 def _slash_warnings(study: Study) -> Iterator[str]:

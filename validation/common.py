@@ -36,7 +36,7 @@ def france(shared: Path) -> list[Path]:
 def mapped(study: Keys | Path, terrain: Sequence[Path] | None = None) -> xr.Dataset:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The terrain has no data")  # SRTM's voids
-        warnings.filterwarnings("ignore", "The terrain(.s next| disagrees)")  # rounded summits
+        warnings.filterwarnings("ignore", "The terrain (rises|disagrees)")  # rounded summits
         warnings.filterwarnings("ignore", "p2108-statistical .* at 0 km")  # the site's own pixel
         warnings.filterwarnings("ignore", "p452-18 is stated up to 50 GHz")
         return quietzone.loss_map(study, terrain)

@@ -14,8 +14,8 @@ from quietzone.flows.maps.grids import Grids
 from quietzone.flows.maps.plan import LAYERS_CODE, MapPlan
 from quietzone.flows.maps.results import MapPicture, finish, finished_summary
 from quietzone.flows.maps.titles import grid_facts
-from quietzone.formats.terrain.at_sites import listed
 from quietzone.study.keys.study import Study
+from quietzone.study.messages import merged, table_warnings
 from quietzone.study.reading.fields import MAX_PATH_KM
 from quietzone.study.reading.text import shown
 from quietzone.tasks.code import code_digest
@@ -130,7 +130,7 @@ class MapJob(Job):
         facts |= {"summary": self._summary, "grid": asdict(self.plan.grid)}
         facts["labels"] = self.plan.recipe.labels
         facts["proven_ranges"] = self.plan.proven_ranges
-        facts["warnings"] += self._edge_warnings()
+        facts["warnings"] = merged(facts["warnings"] + self._edge_warnings())
         return facts
 
     def _edge_warnings(self) -> list[str]:
@@ -141,16 +141,20 @@ class MapJob(Job):
 
     def _longest_path_warnings(self) -> list[str]:
         sites = {site.name for site in self.study.sites if site.range_km == "auto"}
-        names = [
-            shown(case["site"])
-            for case in self._summary["cases"]
-            if case["site"] in sites
-            and (case["furthest"] or {}).get("distance_km", 0) > 0.9 * MAX_PATH_KM
-        ]
-        return [
-            f"The zone of {listed([*dict.fromkeys(names)])} comes near {MAX_PATH_KM:,} km, and may "
-            "go on beyond it. Longer paths are not computed, so places beyond count as allowed."
-        ] * bool(names)
+        furthest_km = dict.fromkeys(sites, 0.0)
+        for case in self._summary["cases"]:
+            if case["site"] in sites and case["furthest"]:
+                own_km = case["furthest"]["distance_km"]
+                furthest_km[case["site"]] = max(furthest_km[case["site"]], own_km)
+        return table_warnings(
+            f"The zone of these sites comes near {MAX_PATH_KM:,} km, and may go on beyond it. No "
+            "longer path is computed, so every place further away counts as allowed.",
+            (
+                {"Site": shown(name), "Furthest km": f"{km:,.0f}"}
+                for name, km in sorted(furthest_km.items())
+                if km > 0.9 * MAX_PATH_KM
+            ),
+        )
 
     def about_assets(self) -> dict[str, dict[str, Any]]:
         plan = self.plan

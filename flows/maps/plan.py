@@ -15,7 +15,7 @@ from quietzone.catalog.store import Store
 from quietzone.flows.maps.footprints import footprints
 from quietzone.formats.areas import region_of
 from quietzone.formats.terrain import TerrainPlan
-from quietzone.formats.terrain.at_sites import listed, resolve_site_heights
+from quietzone.formats.terrain.at_sites import resolve_site_heights
 from quietzone.formats.terrain.for_study import credits_for, plan_ground
 from quietzone.kernels.grids import Grid, uniform
 from quietzone.study.area.pixels import TILE, Floats, Tile
@@ -24,6 +24,7 @@ from quietzone.study.errors import InputError
 from quietzone.study.keys.propagation import Propagation
 from quietzone.study.keys.study import Study
 from quietzone.study.keys.transmitter import Transmitter
+from quietzone.study.messages import position_cells, table_warnings
 from quietzone.study.radio.spectrum import Spectrum
 from quietzone.study.radio.victim import Receiver, Victim
 from quietzone.study.reading.fields import MAX_PATH_KM
@@ -117,11 +118,15 @@ class MapPlan:
         return uniform(0, np.float32) if is_far else self.terrain.patch(lon, lat, posts)
 
     def _far_warnings(self) -> list[str]:
-        names = [shown(s.name) for s in self.study.sites if self._too_far.issuperset(s.places)]
-        return [
-            f"The whole area lies over {MAX_PATH_KM:,} km from {listed(names)}, so it counts as "
-            "out of range. Are lat and lon swapped, or is a sign wrong?"
-        ] * bool(names)
+        return table_warnings(
+            f"The whole area lies over {MAX_PATH_KM:,} km from these sites, so they are taken to "
+            "be out of range. Are lat and lon swapped, or is a sign wrong?",
+            (
+                {"Site": shown(site.name)} | position_cells(site.lon, site.lat)
+                for site in self.study.sites
+                if self._too_far.issuperset(site.places)
+            ),
+        )
 
     @cached_property
     def _corners(self) -> np.ndarray:

@@ -175,7 +175,7 @@ def _in_the_sea(
         shore = planned.terrain.stage_codes("shore")[0]
         for at in np.flatnonzero(shore.nearest(lon, lat) == SEA):
             if planned.terrain.patch(lon[at], lat[at], 0).nearest(lon[at], lat[at]) == 0:
-                names.append(shown(listed.stations[stations[at]].id))
+                names.append((shown(listed.stations[stations[at]].id), lon[at], lat[at]))
     return masked_as_sea_warnings(names)
 
 

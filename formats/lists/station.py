@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from quietzone.formats.lists.band import ListedBand
-
-_MOST_NAMED = 10
+from quietzone.study.messages import some_of
 
 
 class FarEnd(NamedTuple):
@@ -83,6 +82,4 @@ class StationList(NamedTuple):
 
 def numbered(noun: str, numbers: Sequence[int]) -> str:
     """Such as "lines 5, 7", with a count of those that are too many to name."""
-    more = len(numbers) - _MOST_NAMED
-    named = ", ".join(map(str, numbers[:_MOST_NAMED]))
-    return f"{noun}{'s' * (len(numbers) > 1)} {named}" + f" and {more:,} more" * (more > 0)
+    return f"{noun}{'s' * (len(numbers) > 1)} {some_of(list(map(str, numbers)))}"

@@ -17,9 +17,9 @@ from quietzone.formats.lists.cells import between, checked
 from quietzone.formats.lists.rows import MAX_COLUMNS, InMemory, LoadedFile, Row
 from quietzone.formats.lists.tables import ListTable, read_table
 from quietzone.formats.orbits.elements import Orbits, julian_date
-from quietzone.formats.terrain.at_sites import listed
 from quietzone.study.errors import InputError
 from quietzone.study.keys.sky import MOST_SATELLITES
+from quietzone.study.messages import some_of
 from quietzone.study.reading.inputs import Inputs
 from quietzone.study.reading.text import counted, decode, plain, shown
 
@@ -84,7 +84,7 @@ def read_orbits(path: Path, inputs: Inputs) -> Orbits:
     names, numbers, elements = zip(*found, strict=True)
     if twice := [number for number, count in Counter(numbers).items() if number and count > 1]:
         warnings.append(
-            f"{path.name}: several element sets share a catalogue number ({listed(twice)}). Each "
+            f"{path.name}: several element sets share a catalogue number ({some_of(twice)}). Each "
             "counts as a satellite, so keep only the newest if they are the same one."
         )
     return Orbits(np.array(elements), list(names), warnings)
@@ -122,11 +122,11 @@ def _line_sets(path: Path, text: str, warnings: list[str]) -> Iterator[Entry]:
         name = 0, ""
     # A name with no elements may be all that is left of a satellite.
     if idle := warnings + [f"line {name[0]}"] * bool(name[0]):
-        warnings[:] = [f"{path.name}: text with no element set is skipped, on {listed(idle)}."]
+        warnings[:] = [f"{path.name}: text with no element set is skipped, on {some_of(idle)}."]
     if unsummed:
         warnings.append(
             f"{path.name}: {counted(len(unsummed), 'line')} with a wrong checksum "
-            f"({listed(unsummed)}). The values are used as they are."
+            f"({some_of(unsummed)}). The values are used as they are."
         )
 
 

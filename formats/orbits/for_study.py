@@ -11,9 +11,9 @@ from quietzone.formats.orbits import elements as columns
 from quietzone.formats.orbits.elements import EARTH_KM, date_text, julian_date, propagate
 from quietzone.formats.orbits.files import read_orbits
 from quietzone.formats.orbits.shells import shell_elements
-from quietzone.formats.terrain.at_sites import listed
 from quietzone.study.errors import InputError
 from quietzone.study.keys.sky import Shell
+from quietzone.study.messages import some_of
 from quietzone.study.reading.inputs import Inputs
 from quietzone.study.reading.text import counted
 
@@ -68,11 +68,11 @@ def in_orbit(
     if decayed:
         warnings.append(
             f"{orbits.name}: left out as decayed by {date_text(first + days)}: {len(decayed):,} "
-            f"of {counted(len(names), 'satellite')}: {listed(decayed)}."
+            f"of {counted(len(names), 'satellite')}: {some_of(decayed)}."
         )
     if stale:
         warnings.append(
             f"{orbits.name}: kept, but with stale elements, over {STALE_DAYS} days from "
-            f"{date_text(first)}: {counted(len(stale), 'satellite')}: {listed(stale)}."
+            f"{date_text(first)}: {counted(len(stale), 'satellite')}: {some_of(stale)}."
         )
     return InOrbit(elements[is_up], first, decayed, stale, warnings)

@@ -1,7 +1,7 @@
 """Standing a study's sites on its terrain, and what to warn of where the two do not fit."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from quietzone.kernels.grids import Grid
 from quietzone.study.errors import InputError
 from quietzone.study.keys.site import Site
 from quietzone.study.keys.study import Study
+from quietzone.study.messages import TableWarning, merged
 from quietzone.study.radio.mounting import Mounting
 from quietzone.study.reading.text import shown
 
@@ -19,7 +20,6 @@ from quietzone.study.reading.text import shown
 # this steeply above its antenna.
 WALL_POSTS, WALL_SHARE, WALL_DEG = 3, 1 / 8, 1.0
 _BEARINGS = np.linspace(0, 2 * np.pi, 16, endpoint=False)
-_MOST_NAMED = 10
 
 Patch = Callable[[float, float, int], Grid]
 """The staged heights, for at least so many posts round a longitude and latitude."""
@@ -36,7 +36,7 @@ def resolve_site_heights(study: Study, patch: Patch | None) -> SiteHeights:
     if study.terrain.sources == "flat":
         patch = None
     sites, antennas = [], []
-    notes: dict[str, list[str]] = {}
+    warnings: list[str] = []
     for index, stated in enumerate(study.sites):
         patches = {place: patch(*place, WALL_POSTS) for place in stated.places} if patch else {}
         terrain_m = {place: float(bilinear(grid, *place)) for place, grid in patches.items()}
@@ -50,10 +50,9 @@ def resolve_site_heights(study: Study, patch: Patch | None) -> SiteHeights:
                 at = f", at lon {each.lon:g}, lat {each.lat:g}" if site.positions else ""
                 raise InputError(f"{study.site_key(index)}{at}: {error}") from None
         doubts = _doubts(site, terrain_m, patches) | smooth_earth.doubts(study, site)
-        for warning, figures in doubts.items():
-            notes.setdefault(warning, []).append(f"{shown(site.name)} ({figures})")
-    warnings = [warning.format(listed(each)) for warning, each in notes.items()]
-    return SiteHeights(study.model_copy(update={"sites": tuple(sites)}), antennas, warnings)
+        for line, figures in doubts.items():
+            warnings.append(TableWarning(line, [{"Site": shown(site.name)} | figures]))
+    return SiteHeights(study.model_copy(update={"sites": tuple(sites)}), antennas, merged(warnings))
 
 
 def bilinear(heights: Grid, lon: Any, lat: Any) -> np.ndarray:
@@ -70,53 +69,51 @@ def bilinear(heights: Grid, lon: Any, lat: Any) -> np.ndarray:
     return upper + (lower - upper) * south
 
 
-def listed(items: Sequence[str]) -> str:
-    more = len(items) - _MOST_NAMED
-    return ", ".join(items[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
-
-
 DISAGREES = (
-    "The terrain disagrees with the stated altitude at {}. Check the position and the altitude, "
-    "or give finer terrain."
+    "The terrain disagrees with the stated altitude of these antennas. Check their positions and "
+    "altitudes, or give finer terrain."
 )
 UNMEASURED = (
-    "No terrain is used here, so altitude_m has no ground to be measured from, at {}. "
-    "An antenna on a summit sees further than height_m allows for."
+    "No terrain is used here, so altitude_m cannot give these antennas' heights above the ground. "
+    "On a summit, an antenna sees further than the height used allows for."
 )
 _WALLED_IN = (
-    "The terrain's next posts wall in {}. Coarse terrain rounds summits off, and the losses are "
-    "then too high: give altitude_m, or finer terrain."
+    "The terrain rises steeply next to these antennas, so their losses may be too high. If a site "
+    "is on a summit, give its altitude_m, or finer terrain."
 )
 
 
 def misfit(
     antenna: Mounting, terrain_m: float | None, least_m: float = 0.0
-) -> tuple[str, str] | None:
-    """The warning that an antenna's altitude calls for, and its figures.
+) -> tuple[str, dict[str, str]] | None:
+    """The warning that an antenna's altitude needs, if any, and the antenna's row in its table.
 
     The antenna is taken to stand at least `least_m` above the ground.
     """
     if antenna.altitude_m is None or not (terrain_m is None or antenna.disagrees(terrain_m)):
         return None
-    stated = f"antenna at {antenna.altitude_m:g} m"
-    used = f"{max(antenna.above(terrain_m), least_m):.0f} m"
+    stated = {"Altitude m": f"{antenna.altitude_m:.1f}"}
+    used = {"Height used m": f"{max(antenna.above(terrain_m), least_m):.0f}"}
     if terrain_m is None:
-        return UNMEASURED, f"{stated}, taken as {used} above the ground"
-    return DISAGREES, f"{stated}, terrain at {terrain_m:.0f} m, taken as {used} above it"
+        return UNMEASURED, stated | used
+    return DISAGREES, stated | {"Terrain m": f"{terrain_m:.0f}"} | used
 
 
 def _doubts(
     site: Site, terrain_m: dict[tuple[float, float], float], patches: dict[Any, Grid]
-) -> dict[str, str]:
-    """Of an array, the first antenna speaks for each warning."""
-    found: dict[str, str] = {}
+) -> dict[str, dict[str, str]]:
+    """Each warning about a site, with the figures of the first antenna that it applies to."""
+    found: dict[str, dict[str, str]] = {}
     for each in site.mountings:
         if doubt := misfit(each, terrain_m.get(each[:2])):
             found.setdefault(*doubt)
         elif each.altitude_m is None and patches:
             top_m = terrain_m[each[:2]] + each.above(None)
             if wall_m := _wall_m(patches[each[:2]], each, top_m):
-                figures = f"antenna at {top_m:.0f} m, terrain up to {wall_m + top_m:.0f} m"
+                figures = {
+                    "Altitude m": f"{top_m:.0f}",
+                    "Terrain nearby m": f"{wall_m + top_m:.0f}",
+                }
                 found.setdefault(_WALLED_IN, figures)
     return found
 

@@ -1,16 +1,16 @@
 """The terrain that a study asks for, its credits, and what to warn of once it is staged."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import shapely
 
 from quietzone.formats.terrain import TerrainPlan, copernicus, plan_terrain
-from quietzone.formats.terrain.at_sites import listed
 from quietzone.kernels.grids import SEA, Ground
 from quietzone.study.keys.study import Study
 from quietzone.study.keys.terrain import Terrain
+from quietzone.study.messages import position_cells, table_warnings
 from quietzone.study.reading.text import shown
 
 
@@ -40,14 +40,16 @@ def credits_for(study: Study, input_names: Iterable[str]) -> list[str]:
 
 def sea_warnings(study: Study, ground: Ground) -> list[str]:
     """A coarse mask can put a site on a cliff into the sea, and so shorten its horizon."""
-    return [
-        f"The land/sea mask puts site {shown(site.name)} in the sea, so it stands at sea level. "
-        "If it is on land, give a finer mask."
-        for site in study.sites
-        if any(
-            ground.shore.nearest(*at) == SEA and is_masked_as_sea(ground, *at) for at in site.places
-        )
-    ]
+    return table_warnings(
+        "The land/sea mask puts these sites in the sea, so they stand at sea level. If they are on "
+        "land, give a finer mask.",
+        (
+            {"Site": shown(site.name)} | position_cells(*at)
+            for site in study.sites
+            for at in site.places
+            if ground.shore.nearest(*at) == SEA and is_masked_as_sea(ground, *at)
+        ),
+    )
 
 
 def is_masked_as_sea(
@@ -57,9 +59,10 @@ def is_masked_as_sea(
     return (ground.shore.nearest(lon, lat) == SEA) & (ground.height_m.nearest(lon, lat) == 0)
 
 
-def masked_as_sea_warnings(names: Sequence[str], kind: str = "station ") -> list[str]:
-    """Warn of transmitters that the mask puts at sea level: one on a cliff is seen further."""
-    return [
-        f"The land/sea mask puts {kind}{listed(names)} in the sea, so the ground there is taken as "
-        "0 m. If it is land, the loss may be too high: check the position, or give a finer mask."
-    ] * bool(names)
+def masked_as_sea_warnings(places: Iterable[tuple[str, float, float]]) -> list[str]:
+    """Warn of stations that the mask puts at sea level. Each is a name, longitude and latitude."""
+    return table_warnings(
+        "The land/sea mask puts these stations in the sea, at 0 m. If they are on land, their "
+        "losses may be too high: check their positions, or give a finer mask.",
+        ({"Station": name} | position_cells(lon, lat) for name, lon, lat in places),
+    )

@@ -9,6 +9,7 @@ import shapely
 from quietzone.formats.terrain.hgt import tile_name
 from quietzone.formats.terrain.voids import WIDEST_VOID_DEG
 from quietzone.study.errors import InputError
+from quietzone.study.messages import some_of
 
 Tile = tuple[int, int]  # the west and south edges of a 1° square
 
@@ -41,9 +42,7 @@ def by_tile(geometry: shapely.Geometry) -> dict[Tile, shapely.Geometry]:
 
 def missing_terrain(tiles: Collection[Tile], *, wide_void: bool = False) -> MissingTerrainError:
     names = tile_names(tiles)
-    listed = ", ".join(names[:_MOST_NAMED])
-    if len(names) > _MOST_NAMED:
-        listed += f" and {len(names) - _MOST_NAMED} more"
+    listed = some_of(names, _MOST_NAMED)
     cause = f" A source has nodata there, too wide to interpolate ({WIDEST_VOID_DEG}° at most)."
     error = MissingTerrainError(
         f"Terrain is missing over land, in the area or on a path to it: {listed}."

@@ -29,7 +29,7 @@ Selection = str | Sequence[str] | Mapping[str, Any] | None
 def warn(messages: Iterable[str]) -> None:
     """Call from a public function, so that each warning points at its caller's line."""
     for message in dict.fromkeys(messages):
-        warnings.warn(message, QuietzoneWarning, stacklevel=3)
+        warnings.warn(str(message), QuietzoneWarning, stacklevel=3)
 
 
 def several(value: Any) -> list[Any]:

@@ -61,7 +61,7 @@ def available(
     found = availability(loaded, place[0], place[1], transmitter, height_m)
     if out:
         write_plot(found, out, loaded.inputs.paths)
-    warn(map(printable, found.warnings))
+    warn(found.warnings)
     if as_json:
         print_json(found.channels)
         return

@@ -103,7 +103,7 @@ def check(
         if antennas := [each for each in results.antennas if each["site"] in ruling]:
             told.append(_antenna_table(antennas, loaded.sites))
     print("\n\n".join(told), file=sys.stderr if as_json else sys.stdout, flush=True)
-    warn(map(printable, results.warnings))
+    warn(results.warnings)
     _print_errors([each for each in results.stations if each["error"]])
     raise Exit(2 if counts["error"] else 1 if counts["fail"] else 0)
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from quietzone.cli import options
-from quietzone.cli.output import printable, warn
+from quietzone.cli.output import warn
 
 _LOOPBACK = "127.0.0.1", "::1", "localhost"
 
@@ -33,7 +33,7 @@ def desk(
     from quietzone.study.warnings import study_warnings
 
     loaded = read_study(study, options.terrain_override(terrain))
-    warn(map(printable, study_warnings(loaded)))
+    warn(study_warnings(loaded))
     if host not in _LOOPBACK:
         warn(["The desk has no sign-in, and reveals where the sites are. Keep it behind a proxy."])
     serve(loaded, host, port, lambda url: print(f"The desk is ready at {url}", flush=True))

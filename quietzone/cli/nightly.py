@@ -88,7 +88,7 @@ def nightly(
         )
     publisher = night.publisher if night.published else None
     place, affected = (publisher.publication.url, publisher.affected) if publisher else (None, None)
-    warn(map(printable, affected["warnings"] if affected else []))
+    warn(affected["warnings"] if affected else [])
     if as_json:
         warn(night.published["warnings"] if night.published else [])
         published = night.published and run_json(night.published)

@@ -2,8 +2,12 @@
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
+
+from quietzone.study.messages import for_terminal, printable, table
+
+__all__ = ["print_json", "printable", "table", "warn"]
 
 
 def print_json(value: Any) -> None:
@@ -12,19 +16,4 @@ def print_json(value: Any) -> None:
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
-
-
-def printable(text: str) -> str:
-    """Text without the control characters that a terminal would obey."""
-    return "".join(each if each.isprintable() else " " for each in text)
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> str:
-    """Aligned columns that are never cut short. `align` has a `<` or `>` for each."""
-    lines = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
-        "  ".join(f"{c:{a}{w}}" for c, a, w in zip(line, align, widths, strict=True)).rstrip()
-        for line in lines
-    )
+        print(f"Warning: {for_terminal(warning)}", file=sys.stderr)

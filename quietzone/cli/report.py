@@ -49,6 +49,6 @@ def report(
     out, made = write_report(
         find_run(Store.at(store), run), out, listing, sources, polygons, population, select or ()
     )
-    warn(map(printable, made.warnings))
+    warn(made.warnings)
     print(*map(printable, made.conclusion), sep="\n")
     print(f"Report: {out} ({out.stat().st_size / 1e6:.1f} MB)")

@@ -57,7 +57,7 @@ def sample(
     records, warnings = sample_points(
         found, points, at or (), layer or (), select or (), ddmmss, out, layout
     )
-    warn(map(printable, warnings))
+    warn(warnings)
     if as_json:
         print("[\n" + ",\n".join(map(_json, records)) + "\n]")
     elif out:

@@ -51,7 +51,7 @@ def separation(
     plots = [path for path in out or () if path.suffix.lower() == ".png"]
     if plots:
         check_plottable(len(found))
-    warn(map(printable, warnings))
+    warn(warnings)
     model = loaded.propagation
     title = printable(f"{loaded.name}: {model.model} on flat inland ground, bearing {bearing:g}°")
     labels = [_label(each, model) for each in found]

@@ -52,7 +52,7 @@ def zonal(
 
     found = find_run(Store.at(store), run)
     result = zonal(found, areas, population, select or (), changed, out, layer)
-    warn(map(printable, result.warnings))
+    warn(result.warnings)
     if as_json:
         print_json({"run_id": found.id} | result.summary)
         return

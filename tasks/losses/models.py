@@ -10,6 +10,7 @@ from quietzone.kernels.p528.predict import RANGES as P528_RANGES
 from quietzone.study.errors import InputError
 from quietzone.study.keys.clutter import SLANT_PATH
 from quietzone.study.keys.propagation import P528, UNUSED_BY_P528, Propagation
+from quietzone.study.messages import TableWarning
 from quietzone.study.radio.cover import TALLEST_CLUTTER_M
 from quietzone.study.reading.ranges import least_percent
 from quietzone.tasks.losses import p528
@@ -97,7 +98,8 @@ def range_warnings(
     ends = propagation.tx_clutter, propagation.rx_clutter
     if all(end and end.model == "p2108-statistical" for end in ends):
         models[_BOTH_ENDS] = np.inf
-    faults, lower_m, upper_m = [], np.minimum(tx_m, rx_m), np.maximum(tx_m, rx_m)
+    faults: list[str] = []
+    lower_m, upper_m = np.minimum(tx_m, rx_m), np.maximum(tx_m, rx_m)
     for model, longest_km in models.items():
         values = {
             "frequency_ghz": frequency_ghz,
@@ -112,10 +114,10 @@ def range_warnings(
             least, most, (what, unit) = np.min(values[key]), np.max(values[key]), _WORDS[key]
             if least < low or most > high:
                 stated = f"{low:g} to {high:g}" if np.isfinite(high) else f"at least {low:g}"
-                faults.append(
-                    f"{model} is stated for {what} of {stated} {unit}, and is used here at "
-                    f"{most if most > high else least:.4g} {unit}."
-                )
+                line = f"{model} is stated for {what} of {stated} {unit}, and is used here at"
+                used = f"{most if most > high else least:.4g}"
+                rows = [{f"Used at {unit}": used}]
+                faults.append(TableWarning(f"{line} these values.", rows, f"{line} {used} {unit}."))
     if faults and propagation.out_of_range == "error":
         raise InputError(f'propagation: {" ".join(faults)} To go on, set out_of_range = "warn".')
     faults += location_warnings(propagation.location_percent, propagation.location_sigma_db)

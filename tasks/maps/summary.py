@@ -9,6 +9,7 @@ import numpy as np
 
 from quietzone.study.area.pixels import TILE, PixelGrid, Tile
 from quietzone.study.keys.site import Site
+from quietzone.study.messages import some_of
 from quietzone.tasks.losses.geodesy import bearing_and_range
 from quietzone.tasks.maps import channel_bits
 from quietzone.tasks.maps.cases import TileView
@@ -94,8 +95,7 @@ def range_reached(recipe: Recipe, site: Site, tile: Tile, layers: Layers) -> boo
 
 
 def reach_warnings(sites: Sequence[str]) -> list[str]:
-    names = ", ".join(sites[:10]) + (f" and {len(sites) - 10} more" if len(sites) > 10 else "")
-    warning = f"The zone reaches range_km, and may go on beyond it, at {names}."
+    warning = f"The zone reaches range_km, and may go on beyond it, at {some_of(sites)}."
     return [f'{warning} Set range_km = "auto", which leaves out nothing.'] if sites else []
 
 

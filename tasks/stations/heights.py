@@ -10,6 +10,7 @@ from quietzone.formats.lists.station import FarEnd, Station
 from quietzone.formats.terrain import at_sites
 from quietzone.kernels.grids import Grid
 from quietzone.study.errors import InputError
+from quietzone.study.messages import TableWarning
 from quietzone.study.radio.mounting import Mounting
 from quietzone.study.reading.text import shown
 from quietzone.tasks.stations.emitters import Emitters
@@ -27,7 +28,7 @@ class Heights(NamedTuple):
     far_top_m: np.ndarray  # the antenna at a link's far end, above the terrain at this one; or NaN
     is_lifted: np.ndarray  # whether it is a link's, and stands higher than its altitude says
     faults: dict[int, str]
-    doubts: list[tuple[str, str]]  # a warning, and one station's part of it
+    doubts: list[tuple[str, dict[str, str]]]  # a warning, and one station's row in its table
 
 
 def resolve_station_heights(
@@ -65,7 +66,7 @@ def resolve_station_heights(
         if is_flying and under_m is not None:  # far above the terrain, as it should be
             continue
         if ends.is_stated[index] and (doubt := at_sites.misfit(antenna, under_m, least_m)):
-            doubts.append((doubt[0], f"station {shown(row.id)} ({doubt[1]})"))
+            doubts.append((doubt[0], {"Station": shown(row.id)} | doubt[1]))
     raised_m = ends.raised_m[stations]
     above_m = np.where(raised_m, np.maximum(above_m + raised_m, _LOWEST_M), above_m)
     return Heights(stations, terrain_m, above_m, far_top_m - raised_m, is_lifted, faults, doubts)
@@ -108,4 +109,4 @@ def height_warnings(parts: Iterable[Heights]) -> list[str]:
     named = defaultdict(list)
     for warning, station in (doubt for part in parts for doubt in part.doubts):
         named[warning].append(station)
-    return [warning.format(at_sites.listed(each)) for warning, each in named.items()]
+    return [TableWarning(warning, each) for warning, each in named.items()]

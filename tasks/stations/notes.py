@@ -11,6 +11,7 @@ from quietzone.formats.lists.station import StationList, numbered
 from quietzone.study.band_warnings import FAR_ADVICE, CarrierRemarks, Remark
 from quietzone.study.keys.study import Study
 from quietzone.study.keys.transmitter import Transmitter
+from quietzone.study.messages import merged
 from quietzone.study.radio.curves import Span
 from quietzone.study.radio.emission import overlap_hz
 from quietzone.study.radio.spectrum import FAR_SHARE
@@ -83,13 +84,15 @@ def carrier_notes(study: Study, listed: StationList, emitters: Emitters) -> Note
     for number, group in enumerate(emitters.groups):
         for remark in (each for kind in group for each in of_kinds[kind]):
             groups_of[remark].add(number)
-    marked = {
-        (note, f"the carrier is {note}: {{lines}}. {advice}"): np.flatnonzero(
-            np.isin(emitters.group, list(groups))
-        ).tolist()
-        for (note, advice), groups in groups_of.items()
-    }
-    return _notes(listed, marked)
+    by_station, warnings = defaultdict(list), []
+    for remark, groups in groups_of.items():
+        stations = np.flatnonzero(np.isin(emitters.group, list(groups))).tolist()
+        for index in stations:
+            by_station[index].append(remark.note)
+        lines = list(dict.fromkeys(listed.stations[index].line for index in stations))
+        named = remark._replace(line=f"{listed.path}: {remark.line}")
+        warnings.append(named.warning(numbered(listed.noun, lines)))
+    return Notes(by_station, merged(warnings))
 
 
 def _verdict_notes(

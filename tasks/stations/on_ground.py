@@ -68,12 +68,12 @@ class OnGround:
         own = self.heights.above_m[is_standing], self.heights.far_top_m[is_standing]
         self.emitters = emitters.taken(self.ends).standing(*own)
         self.assessment = Assessment(study, staged.ground, planned.spacing_m, mapped)
-        sunk = np.sort(
-            self.ends[is_masked_as_sea(staged.ground, self.emitters.lon, self.emitters.lat)]
-        )
-        names = dict.fromkeys(shown(ends.listed.stations[index].id) for index in sunk)
+        sunk = self.ends[is_masked_as_sea(staged.ground, self.emitters.lon, self.emitters.lat)]
         self.warnings = staged.warnings + at_sea + of_sites
-        self.warnings += masked_as_sea_warnings(list(names))
+        self.warnings += masked_as_sea_warnings(
+            (shown(ends.listed.stations[at].id), emitters.lon[at], emitters.lat[at])
+            for at in np.sort(sunk)
+        )
 
     def spec_of(self, spectrum: Spectrum, receiver: Receiver) -> LossSpec:
         """How the losses to one antenna are computed, whatever the frequency and the height."""

@@ -15,6 +15,7 @@ from random_studies import GEOD, P452, SITE, Case, checked, margin_of
 from studies import ROOT, hills_study, write_study
 from timeline_studies import changed
 from timelines import simulated
+from warning_tables import rows_of
 
 import quietzone
 from quietzone.catalog.runs import find_run
@@ -58,11 +59,12 @@ def test_a_link_in_another_of_the_site_s_bands(shared):
     row, warnings = checked(study, stations)
     assert row.verdict == "pass" and "23600-24000 MHz, a band of 'bure'" in row.note
     assert "RR 5.340" in row.note
-    assert any("23600-24000 MHz" in each and "Add 23.8" in each for each in warnings)
+    assert any(row[1:3] == ["23600-24000 MHz", "23.8"] for w in warnings for row in rows_of(w))
 
     del study["propagation"]["frequency_ghz"]
     every, warnings = checked(study, stations)
-    assert any("not assessed: 76000-86000 MHz, 86000-92000 MHz" in each for each in warnings)
+    (uncovered,) = (each for each in warnings if "these bands are not assessed" in each)
+    assert [band for band, _ in rows_of(uncovered)[:2]] == ["76000-86000 MHz", "86000-92000 MHz"]
     study["sites"][0]["frequency_ghz"] = [22.355, 23.8]
     listed = checked(study, stations)[0]
     for row in every, listed:
@@ -127,7 +129,8 @@ def test_ra769_alone_protects_every_band_that_the_model_covers():
     loaded = read_study(study)
     assert {1.4135, 1.6122, 2.695, 4.895, 23.8, 48.99} <= set(loaded.frequencies_ghz)
     (warning,) = study_warnings(loaded)
-    assert "not assessed: 73-74.6 MHz, 76000-86000 MHz" in warning and "extrapolate" in warning
+    assert [band for band, _ in rows_of(warning)[:2]] == ["73-74.6 MHz", "76000-86000 MHz"]
+    assert "not assessed" in warning and "extrapolate" in warning
     study["sites"][0] = SITE | {"bands": [{"frequency_mhz": [76e3, 77e3], "limit": "ra769"}]}
     with pytest.raises(quietzone.InputError, match=r"its first band.*extrapolate"):
         read_study(study)

@@ -101,5 +101,5 @@ def test_a_site_that_the_mask_puts_in_the_sea_is_named(tmp_path):
     mask = np.ones((50, 50), np.uint8)
     mask[20:24, 21:25] = 0
     study["terrain"]["land_sea"] = write_raster(tmp_path / "mask.tif", mask, -84.46, 36.8, 0.01)
-    with pytest.warns(UserWarning, match="radar.* in the sea"):
+    with pytest.warns(UserWarning, match="in the sea.*\n.*\n  'radar"):
         quietzone.loss_map(study)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from commands import command
 from studies import ROOT, write_study
+from warning_tables import rows_of
 
 import quietzone
 from quietzone.formats.lists.sites import read_study
@@ -98,7 +99,7 @@ def test_the_bearing_chooses_the_sector_and_says_so():
     assert only(study({"sectors": sectors}, model="radio-horizon"), 180).own_km == pytest.approx(
         4.12 * (2 + 10**0.5), abs=0.005
     )
-    assert "hold at 180° only" in separations(read_study(content), 180)[1][0]
+    assert rows_of(separations(read_study(content), 180)[1][0])[0][1] == "180°"
 
 
 def test_clutter_and_each_percentage_count():

@@ -71,7 +71,7 @@ def test_an_aircraft_flies_at_its_rows_altitude(tmp_path, altitude_m, is_flat):
 
 def test_the_warning_gives_the_height_that_was_used():
     study = Case(DISH, LINK | {"height_m": 300}, {}).study()
-    with pytest.warns(quietzone.QuietzoneWarning, match="taken as 300 m above it"):
+    with pytest.warns(quietzone.QuietzoneWarning, match=r"Height used m\n.* 300$"):
         assert checked(north(10) | {"altitude_m": 150}, study).above_terrain_m == 300
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from networks import job_of
 from studies import RADAR, hills_study, write_raster
+from warning_tables import rows_of
 
 import quietzone
 from quietzone.formats.lists.sites import read_study
@@ -45,20 +46,21 @@ def test_a_pattern_outside_its_band_warns(tmp_path, owner, pattern, inside_ghz, 
         assert len(warnings_with(f'"{pattern}" is used at {frequency_ghz} GHz', study)) == count
 
 
-@pytest.mark.filterwarnings("ignore:DataFrame", "ignore:The terrain's next posts")
+@pytest.mark.filterwarnings("ignore:DataFrame", "ignore:The terrain rises steeply")
 def test_a_station_that_the_mask_puts_in_the_sea_is_named(tmp_path):
     study, mask = hills_study(tmp_path), np.ones((50, 50), np.uint8)
     mask[8:12, 9:13] = 0
     study["terrain"]["land_sea"] = write_raster(tmp_path / "mask.tif", mask, -84.46, 36.8, 0.01)
     stations = pd.DataFrame({"id": ["wet", "dry"], "lon": [-84.35, -84.3], "lat": 36.7})
-    with pytest.warns(UserWarning, match="station 'wet' in the sea"):
+    with pytest.warns(UserWarning, match=r"stations in the sea.*\n.*\n  'wet'.*$"):
         quietzone.check(study, stations)
     terrain = [study["terrain"]["sources"]], study["terrain"]["land_sea"], None
     (warning,) = over_terrain((-84.35, 36.7), tuple(PLACE.values()), *terrain)[1]
-    assert "--tx in the sea" in warning
+    assert "in the sea" in warning and rows_of(warning) == [["--tx", "-84.3500", "36.7000"]]
 
     stations.to_csv(listed := tmp_path / "stations.csv", index=False)
     study["transmitters"] = [study["transmitters"][0] | {"stations": {"file": str(listed)}}]
     del study["propagation"]["time_percent"]
     study |= {"monte_carlo": {"kind": "network", "trials": 1000}}
-    assert any("station 'wet' in the sea" in each for each in job_of(study, tmp_path).plan.warnings)
+    (warning,) = (each for each in job_of(study, tmp_path).plan.warnings if "in the sea" in each)
+    assert rows_of(warning) == [["'wet'", "-84.3500", "36.7000"]]

@@ -9,6 +9,7 @@ import xarray as xr
 from areas import parishes, write_areas
 from commands import command
 from studies import CAMERA, RADAR, hills_study, write_study
+from warning_tables import rows_of
 
 import quietzone
 from quietzone import InputError
@@ -200,7 +201,9 @@ def test_a_channel_in_a_banned_band_is_warned_of(folder):
     (warning,) = (
         w for w in MapPlan(read_study(study(folder, transmitters=[link]))).warnings if "5.340" in w
     )
-    assert "its channel at 2695 MHz is in 2690-2700 MHz" in warning
+    assert [row[:2] for row in rows_of(warning)] == [
+        [f"'{link['name']}' at 2695 MHz", "2690-2700 MHz"]
+    ]
 
 
 def test_the_layer_needs_a_plan(folder):

@@ -1,6 +1,7 @@
 """A map of many sites, each of which reaches little of it: its files, and its requests."""
 
 import json
+import re
 import tarfile
 from pathlib import Path
 
@@ -154,7 +155,8 @@ def test_a_zone_that_reaches_3000_km_and_a_site_out_of_all_reach_are_warned_of()
     with pytest.warns(quietzone.QuietzoneWarning) as heard:
         result = quietzone.loss_map(study)
     said = " ".join(str(each.message) for each in heard)
-    assert "The zone of 'radar' comes near 3,000 km" in said and "km from 'overseas'" in said
+    assert re.search(r"comes near 3,000 km.*\n.*\n  'radar' +[23],\d{3}", said)
+    assert re.search(r"km from these sites.*\n.*\n  'overseas'", said)
     assert np.isposinf(result.margin_db[1]).all() and result.excluded[0, :, 0].all()
     with pytest.raises(quietzone.InputError, match="Every site lies over 3,000 km"):
         quietzone.loss_map(study | {"sites": study["sites"][1:]})

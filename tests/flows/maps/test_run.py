@@ -65,9 +65,10 @@ def test_stderr_holds_no_library_noise(first):
         "Staging terrain: 3",
         "Computing losses: 12",
         "Making layers: 6",
-        "Warning: The terrain's next posts wall in '<b>../é' (antenna at 1002 m, terrain up to "
-        "1034 m). Coarse terrain rounds summits off, and the losses are then too high: give "
-        "altitude_m, or finer terrain.",
+        "Warning: The terrain rises steeply next to these antennas, so their losses may be too "
+        "high. If a site is on a summit, give its altitude_m, or finer terrain.",
+        "  Site       Altitude m  Terrain nearby m",
+        "  '<b>../é'        1002              1034",
         "Warning: The exclusion zone reaches the edge of the area, and may go on beyond it.",
     ]
 

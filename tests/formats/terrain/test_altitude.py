@@ -11,6 +11,7 @@ from rasters import plane, write_coast, write_hgt, write_raster
 from studies import CAMERA, ROOT, hills_study
 from timeline_studies import in_the_hills
 from timelines import simulated
+from warning_tables import rows_of
 
 import quietzone
 from quietzone.flows.maps.plan import MapPlan
@@ -112,7 +113,7 @@ def test_warnings_say_where_site_and_terrain_do_not_fit(slope, tmp_path):
     assert not planned(slope, altitude_m=TERRAIN_M + 40, height_m=13).warnings
     for altitude_m in 2100, 1700:
         (warning,) = planned(slope, altitude_m=altitude_m, height_m=13).warnings
-        assert f"'dish' (antenna at {altitude_m} m, terrain at 1905 m" in warning
+        assert [row[:3] for row in rows_of(warning)] == [["'dish'", f"{altitude_m}.0", "1905"]]
     assert not planned(slope, height_m=13).warnings
 
     def bowl(lon, lat):
@@ -120,7 +121,7 @@ def test_warnings_say_where_site_and_terrain_do_not_fit(slope, tmp_path):
 
     hollow = str(write_raster(tmp_path / "bowl.tif", bowl, 6, 45, 1 / 120, (120, 120)))
     (warning,) = planned(hollow, height_m=13).warnings
-    assert "wall in 'dish' (antenna at 513 m, terrain up to 600 m)" in warning
+    assert "rises steeply" in warning and rows_of(warning) == [["'dish'", "513", "600"]]
     assert not planned(hollow, height_m=110).warnings
 
 
@@ -151,7 +152,7 @@ def test_flat_ground_is_at_sea_level():
 
 def test_an_altitude_that_no_terrain_measures_is_warned_of(slope):
     study = study_on(slope, altitude_m=2000, height_m=13)
-    assert "taken as 13 m above the ground" in separations(read_study(study))[1][0]
+    assert rows_of(separations(read_study(study))[1][0])[0][-1] == "13"
     plan = MapPlan(read_study(study | {"propagation": {"model": "free-space", "frequency_ghz": 1}}))
     assert heights_m(plan) == [13]
     assert "No terrain is used" in plan.warnings[0]
@@ -166,7 +167,7 @@ def test_a_check_stands_sites_and_stations_at_their_altitudes(slope):
         {"altitude_m": 1770},
     ]
     stations = pd.DataFrame([{"id": f"s{i}"} | place | row for i, row in enumerate(rows)])
-    with pytest.warns(UserWarning, match=r"disagrees.*station 's2' \(antenna at 1700 m"):
+    with pytest.warns(UserWarning, match=r"disagrees.*\n  Station.*\n  's2' +1700.0"):
         found = quietzone.check(study_on(slope, altitude_m=TERRAIN_M + 40), stations)
     plain = pd.DataFrame([{"id": "plain", "height_m": 45} | place])
     (loss_db,) = quietzone.check(study_on(slope, height_m=40), plain).loss_db
@@ -207,7 +208,7 @@ def test_collobrieres_from_its_true_altitude(shared):
     study = study_on(str(shared / "terrain/france_15s.tif"), **radar)
     study["terrain"]["land_sea"] = str(shared / "terrain/france_landsea_15s.tif")
     study["area"] = {"radius_km": 100, "resolution": "60 arcsec"}
-    with pytest.warns(UserWarning, match="wall in"):
+    with pytest.warns(UserWarning, match="rises steeply"):
         low_db = quietzone.loss_map(study).loss_db.median()
     study["sites"][0]["altitude_m"] = 653.7
     with pytest.warns(UserWarning, match="disagrees"):

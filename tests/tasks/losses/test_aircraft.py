@@ -12,6 +12,7 @@ from pyproj import Geod
 from studies import hills_study, write_raster
 from timeline_studies import changed
 from timelines import simulated
+from warning_tables import rows_of
 
 import quietzone
 from quietzone.formats.lists.sites import read_study
@@ -116,7 +117,7 @@ def test_one_path(itu_db, km, percent):
 
 def test_one_path_warns_of_a_summit_and_refuses_what_it_cannot_use(tmp_path):
     (file := tmp_path / "p.csv").write_text("distance_km,height_m\n0,200\n100,100\n300,2500\n")
-    assert "land from 100 to 2500 m" in path(file, "--time-percent", 5).stderr
+    assert rows_of(path(file, "--time-percent", 5).stderr)[0][:2] == ["100", "2500"]
     for flags, message in [
         ((file, "--distance-km", 5), "A profile file cannot be used with --distance-km"),
         ((file, "--worst-month"), "part of P.452"),
@@ -174,9 +175,9 @@ def test_only_relief_or_high_ground_is_warned_of(tmp_path):
 
     on_a_plain = checked(150, 150)
     # 4.12 (√10300 + √315 − √10000 − √15) km
-    with pytest.warns(quietzone.QuietzoneWarning, match="from 100 to 400 m, .* up to 63 km longer"):
+    with pytest.warns(quietzone.QuietzoneWarning, match=r"sight km\n  'a' +100 +400 +63$"):
         assert checked(100, 400).margin_db[0] == on_a_plain.margin_db[0]
-    with pytest.warns(quietzone.QuietzoneWarning, match="from 2000 to 2000 m"):
+    with pytest.warns(quietzone.QuietzoneWarning, match=" 2000 +2000 "):
         checked(2000, 2000)
 
 
@@ -194,7 +195,7 @@ def test_slant_path_clutter_is_at_the_lower_end():
     assert at_aircraft == bare
 
 
-@pytest.mark.filterwarnings("ignore:Site .* has 0 dBi")
+@pytest.mark.filterwarnings("ignore:These sites have 0 dBi")
 @pytest.mark.parametrize("keys", [{}, BY_P528])
 def test_every_route_gives_an_aircraft_one_margin(itu_db, keys, tmp_path):
     """Its path takes nothing of the ground's: no model, terrain, clutter or sectors."""

@@ -62,13 +62,20 @@
     );
   }
 
+  function warningItem(warning) {
+    const [line, ...rows] = warning.split("\n  ");
+    const item = element("li", {}, line);
+    if (rows.length) item.append(element("pre", {}, rows.join("\n")));
+    return item;
+  }
+
   function showChannels({ results, warnings }) {
     const free = results.filter(({ verdict }) => verdict === "pass");
     const first = free[0] ?? results[0];
     byId("channels").replaceChildren(...results.map((each) => channelRow(each, each === first)));
     byId("doubts").hidden = !warnings.length;
     byId("doubts").firstElementChild.textContent = `${warnings.length} warning${warnings.length > 1 ? "s" : ""}`;
-    byId("doubts").lastElementChild.replaceChildren(...warnings.map((text) => element("li", {}, text)));
+    byId("doubts").lastElementChild.replaceChildren(...warnings.map(warningItem));
     document.querySelector("[data-unplanned]").hidden = first.frequency_mhz !== null;
     byId("answer").hidden = false;
     byId("status").textContent = results.length > 1
