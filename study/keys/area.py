@@ -46,9 +46,9 @@ class Area(Table):
             )
         if self.resolution.unit != crs_unit(self.crs):
             advice = (
-                'is in degrees. Use "3 arcsec" (about 90 m) or the like, or set a projected crs'
+                'is in degrees. Give an angle, such as "3 arcsec" (about 90 m), or a projected crs'
                 if self.resolution.unit == "m"
-                else 'is in metres. Use "100 m" or the like'
+                else 'is in metres. Give a length, such as "100 m"'
             )
             raise InputError(f'resolution is "{self.resolution}", but crs {self.crs} {advice}')
         return self

@@ -15,7 +15,7 @@ class Table(BaseModel):
         optional: tuple[str, ...],
         always: tuple[str, ...],
     ) -> None:
-        """For a table whose keys depend on its `kind`: refuse those missing or of no effect."""
+        """Refuse missing and unused keys, in a table whose keys depend on its `kind`."""
         given = [key for key, value in self if value is not None and key not in always]
         if missing := [key for key in required if key not in given]:
             raise InputError(f"{kind} needs {' and '.join(missing)}")

@@ -15,7 +15,7 @@ from quietzone.study.reading.text import shown
 FROM_LAND_COVER = "land-cover"
 SLANT_PATH = "p2108-slant-path"
 
-# For each model: the sets of keys that are enough, then the keys that it may also take.
+# For each model: the alternative sets of required keys, then the optional keys.
 _KEYS: dict[str, tuple[list[set[str]], set[str]]] = {
     "fixed": ([{"loss_db"}], set()),
     "height-gain": ([{"category"}, {"height_m", "distance_km"}], set()),
@@ -91,16 +91,18 @@ class TerminalClutter(Table):
         if self.category not in (None, FROM_LAND_COVER, *CATEGORIES):
             choices = ", ".join((*CATEGORIES, FROM_LAND_COVER))
             raise InputError(f"category is {shown(self.category)}, but must be one of {choices}")
-        enough, optional = _KEYS[self.model]
+        required_sets, optional = _KEYS[self.model]
         given = set(self.model_dump(exclude={"model"}, exclude_none=True)) - optional
-        if self.category == FROM_LAND_COVER and {"category"} not in enough:
+        if self.category == FROM_LAND_COVER and {"category"} not in required_sets:
             given.remove("category")  # the loss then applies where the land is built up
-        if given not in enough:
-            needs = ", or ".join(" and ".join(sorted(keys)) or "no key" for keys in enough)
+        if given not in required_sets:
+            needs = ", or ".join(" and ".join(sorted(keys)) or "no key" for keys in required_sets)
             extra = f", and may have {' and '.join(sorted(optional))}" if optional else ""
             raise InputError(f"the {self.model} model needs {needs}{extra}")
         if self.model == "height-gain" and (self.distance_km or 0) > WIDEST_CLUTTER_KM:
-            raise InputError(f"distance_km is at most {WIDEST_CLUTTER_KM} km. Is it in metres?")
+            raise InputError(
+                f"distance_km must be at most {WIDEST_CLUTTER_KM} km. Is it in metres?"
+            )
         return self
 
     @property

@@ -22,7 +22,7 @@ def _code(key: object) -> int:
     return int(text)
 
 
-def _meaning(code: int, value: object) -> str | float:
+def _category_or_height(code: int, value: object) -> str | float:
     if isinstance(value, str) and value.strip().lower() in CATEGORIES:
         return value.strip().lower()
     with suppress(InputError):
@@ -48,11 +48,11 @@ def _classes(value: object) -> Classes:
     for key, each in value.items():
         if (code := _code(key)) in table:
             raise InputError(f"the code {code} is listed twice")
-        table[code] = _meaning(code, each)
+        table[code] = _category_or_height(code, each)
     return tuple(sorted(table.items()))
 
 
-def _written(classes: Classes) -> Any:
+def _as_toml_value(classes: Classes) -> Any:
     return classes if isinstance(classes, str) else {str(code): each for code, each in classes}
 
 
@@ -60,5 +60,5 @@ _Named = Literal["corine", "worldcover", "heights"]  # for editors to complete f
 LandCoverClasses = Annotated[
     Classes,
     PlainValidator(_classes, json_schema_input_type=_Named | str | dict[str, str | float]),
-    PlainSerializer(_written),
+    PlainSerializer(_as_toml_value),
 ]

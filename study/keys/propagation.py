@@ -32,7 +32,7 @@ ModelName = Literal[
 P528 = "p528-5"
 UNUSED_BY_P528 = "delta_n", "n0", "refractivity_maps", "pressure_hpa", "temperature_c"
 # Keys that would have no effect on other models, by the start of their own model's name.
-_OWN_KEYS = {
+_KEYS_BY_MODEL_FAMILY = {
     "p452": ("worst_month", "water_vapour_g_m3", "air"),
     "p1812": ("location_percent", "location_sigma_db"),
 }
@@ -175,7 +175,7 @@ class Propagation(Table):
 
     @property
     def covered_ghz(self) -> tuple[float, float]:
-        """The lowest and the highest frequency that the models take."""
+        """The lowest and highest frequencies that both the ground and aircraft models accept."""
         lows, highs = zip(*map(bounds_of, self._frequency_keys), strict=True)
         return max(lows), min(highs)
 
@@ -185,17 +185,17 @@ class Propagation(Table):
         return [frequency_key(model, self.extrapolate) for model in models]
 
     def for_aircraft(self) -> "Propagation":
-        """The model of a path through the air. Its only clutter is the site's slant-path loss."""
+        """The settings for a path to an aircraft, with no clutter but the site's slant path."""
         model = self.aircraft_model or (P528 if self.model == P528 else "radio-horizon")
         kept = ["frequency_ghz", "time_percent", "out_of_range", "extrapolate", "polarization"]
-        kept += UNUSED_BY_P528 if model == self.model else ()  # so that they are warned of
+        kept += UNUSED_BY_P528 if model == self.model else ()  # to warn that they are unused
         if self.rx_clutter and self.rx_clutter.model == SLANT_PATH:
             kept += "rx_clutter", "land_cover", "land_cover_classes"
         keys = {"model": model} | {key: getattr(self, key) for key in kept}
         return Propagation().model_copy(update=keys)
 
     def with_clutter(self, tx_clutter: TerminalClutter | None) -> Self:
-        """With a transmitter's own clutter, if it has any."""
+        """These settings with a transmitter's own clutter, if it has any."""
         return self.model_copy(update={"tx_clutter": tx_clutter}) if tx_clutter else self
 
     def check_frequency(self, frequency_ghz: float, name: str) -> None:
@@ -203,7 +203,7 @@ class Propagation(Table):
             check_range(key, frequency_ghz, name)
 
     def check_percent(self, percent: float) -> None:
-        """Refuse a time percentage that the model cannot take."""
+        """Refuse a time percentage that the model does not accept."""
         if not self.uses_time:
             raise InputError(f"{self.model} does not vary with time: leave out time_percent")
         check_range(time_key(self.model), percent, "time_percent")
@@ -230,19 +230,24 @@ class Propagation(Table):
                 f"{self.model} does not vary with time: leave out time_percent and worst_month"
             )
         if (self.model == "extended-hata") != bool(self.environment):
-            raise InputError('environment ("urban", "suburban" or "open") goes with extended-hata')
+            raise InputError(
+                'extended-hata needs an environment ("urban", "suburban" or "open"), '
+                "and no other model takes one"
+            )
         if self.aircraft_model == P528:
             if not self.uses_time or self.worst_month:
                 raise InputError(
-                    f"aircraft_model = {P528} needs a time_percent of the year, and so a model "
-                    "that varies with time, without worst_month"
+                    f"aircraft_model = {P528} needs a time_percent of the year. Use a model "
+                    "that varies with time, and leave out worst_month"
                 )
             for frequency_ghz in self.frequency_ghz or ():
                 self.check_frequency(frequency_ghz, f"frequency_ghz, under {P528}")
-        for family, keys in _OWN_KEYS.items():
+        for family, keys in _KEYS_BY_MODEL_FAMILY.items():
             for key in keys if not self.model.startswith(family) else ():
                 if getattr(self, key) != Propagation.model_fields[key].default:
-                    raise InputError(f"{key} is part of P.{family[1:]}, not of {self.model}")
+                    raise InputError(
+                        f"{key} is part of P.{family[1:]}, not of {self.model}: leave it out"
+                    )
         return self
 
     @property
@@ -251,7 +256,7 @@ class Propagation(Table):
         return self.path_clutter or any(end.category == FROM_LAND_COVER for end in ends)
 
     def check_land_cover_is_used(self, tx_clutters: Iterable[TerminalClutter | None]) -> None:
-        """`tx_clutters` are those of the study's transmitters."""
+        """Refuse a land cover that neither this table nor a transmitter's clutter reads."""
         is_used = any(self.with_clutter(each)._reads_land_cover for each in (None, *tx_clutters))
         if not is_used and (self.land_cover or self.land_cover_classes):
             raise InputError(
@@ -272,13 +277,19 @@ class Propagation(Table):
         for end in ends if self.land_cover_classes == HEIGHTS else ():
             if end.category == FROM_LAND_COVER and not end.model.endswith("height-gain"):
                 raise InputError(
-                    f"clutter heights do not say where the land is built up, which {end.model} "
-                    "needs: use height-gain, p2108-height-gain or path_clutter"
+                    f"clutter heights do not say where the land is built up, and {end.model} "
+                    "needs to know that: use height-gain, p2108-height-gain or path_clutter"
                 )
         if self.path_clutter and ends:
-            raise InputError("path_clutter with tx_clutter or rx_clutter would count clutter twice")
+            raise InputError(
+                "path_clutter with tx_clutter or rx_clutter would count clutter twice: "
+                "use only one of the two methods"
+            )
         if not self.model.startswith("p452") and any(end.model == "height-gain" for end in ends):
-            raise InputError(f"height-gain clutter is part of P.452, not of {self.model}")
+            raise InputError(
+                f"height-gain clutter is part of P.452, not of {self.model}: "
+                "choose another clutter model, such as p2108-height-gain"
+            )
         if self.uses_terrain and any(end.model == SLANT_PATH for end in ends):
             raise InputError(
                 f"{SLANT_PATH} is for paths to aircraft. It needs p528-5, free-space or "

@@ -54,7 +54,7 @@ class Sector(Table):
     )
 
 
-def _round_the_circle(sectors: tuple[Sector, ...]) -> tuple[Sector, ...]:
+def _check_full_circle(sectors: tuple[Sector, ...]) -> tuple[Sector, ...]:
     spans = sorted((s.bearing_deg[0] % 360, clockwise_deg(s.bearing_deg)) for s in sectors)
     for (start, width), (following, _) in zip(spans, spans[1:] + spans[:1], strict=True):
         if not width or abs((start + width - following + 180) % 360 - 180) > 1e-9:
@@ -67,7 +67,7 @@ def _round_the_circle(sectors: tuple[Sector, ...]) -> tuple[Sector, ...]:
     return sectors
 
 
-Sectors = Annotated[tuple[Sector, ...], AfterValidator(_round_the_circle)]
+Sectors = Annotated[tuple[Sector, ...], AfterValidator(_check_full_circle)]
 
 
 class Position(Table):
@@ -112,14 +112,14 @@ class Wanted(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.noise.kind != "power":
-            raise InputError('noise is a power with its bandwidth, as in "-100 dBm in 7.6MHz"')
+            raise InputError('noise must be a power with its bandwidth, as in "-100 dBm in 7.6MHz"')
         return self
 
 
 class Site(Table):
     """A receiver to protect. A preset or a file can supply the required keys."""
 
-    # These two are replaced by what they stand for when the study is loaded.
+    # Loading a study replaces these two by the keys that the preset or the list gives.
     preset: None = Field(
         default=None, exclude=True, description="A preset's name, or its TOML file."
     )
@@ -225,14 +225,17 @@ class Site(Table):
             )
         parts: tuple[Site | Band, ...] = (self, *self.bands)
         if self.height_m is None and any(s.height_m for part in parts for s in part.sectors):
-            raise InputError("sectors with heights need the site's height_m, to place the ground")
+            raise InputError(
+                "sectors with heights need the site's height_m too, because their heights "
+                "are measured from the same ground"
+            )
         return self
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         parts: tuple[Site | Band, ...] = (self, *self.bands)
         if self.wanted and (self.limit or self.line_limit or self.bands):
-            raise InputError("wanted takes the place of limit, line_limit and bands")
+            raise InputError("wanted replaces limit, line_limit and bands: leave them out")
         if self.wanted and self.wanted.blocking_db is not None and self.blocking:
             raise InputError("give either blocking or wanted.blocking_db, not both")
         if self.selectivity and self.selectivity_db is not None:
@@ -248,16 +251,19 @@ class Site(Table):
         if "noise" in kinds and not self.system_temperature_k:
             raise InputError("a limit given as I/N needs system_temperature_k")
         if self.system_temperature_k and not kinds & {"ra769", "noise"}:
-            raise InputError('system_temperature_k needs limit = "ra769", or an I/N')
+            raise InputError('system_temperature_k needs limit = "ra769", or a limit given as I/N')
         if self.integration_s and "ra769" not in kinds:
             raise InputError('integration_s needs limit = "ra769"')
         aims = [aim for aim in (self.azimuth_deg, self.elevation_deg) if aim]
         if aims and not self.antenna:
             raise InputError("azimuth_deg and elevation_deg need an antenna")
         if self.antenna and not self.antenna.is_round and any(a != b for a, b in aims):
-            raise InputError(f'pattern "{self.antenna.pattern}" takes one direction, not a range')
+            raise InputError(
+                f'pattern "{self.antenna.pattern}" takes one direction, not a range: '
+                "give one number for azimuth_deg and for elevation_deg"
+            )
         if len(self.positions) > MAX_POSITIONS:
-            raise InputError(f"positions: give at most {MAX_POSITIONS}")
+            raise InputError(f"positions: give at most {MAX_POSITIONS} antennas")
         for index, each in enumerate(self.positions):
             if max(abs(each.lon - self.lon), abs(each.lat - self.lat)) > MAX_ARRAY_DEG:
                 raise InputError(
@@ -268,12 +274,12 @@ class Site(Table):
 
     @property
     def frequencies_ghz(self) -> tuple[float, ...]:
-        """Those that it names itself."""
+        """The frequencies in the site's own `frequency_ghz`, if any."""
         own = self.frequency_ghz or ()
         return own if isinstance(own, tuple) else (own,)
 
     def band_at(self, frequency_ghz: float) -> Band | None:
-        """The first of its `bands` that holds a frequency."""
+        """The first of its `bands` that contains the frequency."""
         mhz = round(frequency_ghz * 1e3, 6)
         holding = (b for b in self.bands if b.frequency_mhz[0] <= mhz <= b.frequency_mhz[1])
         return next(holding, None)
@@ -285,7 +291,7 @@ class Site(Table):
 
     @property
     def blocking_dbw(self) -> float | None:
-        """The carrier that blocks the receiver; with a wanted signal, at that signal's median."""
+        """The carrier power that blocks the receiver. A wanted signal is taken at its median."""
         if self.wanted and self.wanted.blocking_db is not None:
             return self.wanted.level.dbw + self.wanted.blocking_db
         return self.blocking.dbw if self.blocking else None
@@ -301,25 +307,25 @@ class Site(Table):
 
     @property
     def mountings(self) -> list[Mounting]:
-        """Each antenna as it is stated, the site's own first."""
+        """The position, height and altitude of each antenna, with the site's own first."""
         own = Mounting(self.lon, self.lat, self.height_m, self.altitude_m)
         others = (own._replace(**each.model_dump(exclude_none=True)) for each in self.positions)
         return list(dict.fromkeys((own, *others)))
 
     @property
     def terrain_m(self) -> Mapping[tuple[float, float], float]:
-        """What `on_terrain` was given. A site with an altitude has no height before that."""
+        """The terrain's height at each antenna, by longitude and latitude. See `on_terrain`."""
         assert self._terrain_m is not None, f"{self.name} has not been through resolve_site_heights"
         return self._terrain_m
 
     def on_terrain(self, terrain_m: Mapping[tuple[float, float], float]) -> Self:
-        """The same keys, with the terrain's height by place: at none, if no terrain is used."""
+        """A copy that knows the terrain's heights. `terrain_m` is empty if no terrain is used."""
         site = self.model_copy()
         site._terrain_m = terrain_m
         return site
 
     def above_terrain_m(self, antenna: Mounting, sector: Sector | None = None) -> float:
-        """The height that paths take. A sector's rises by as much as the antenna's."""
+        """The antenna's height above the terrain. A sector rises with its antenna."""
         terrain_m = None if antenna.altitude_m is None else self.terrain_m.get(antenna[:2])
         height_m = antenna.above(terrain_m)
         if sector and sector.height_m and self.height_m:

@@ -1,4 +1,4 @@
-"""The study file as a whole: its tables, and what they must agree on."""
+"""The study file as a whole: its tables, and the checks between them."""
 
 import dataclasses
 import math
@@ -45,8 +45,8 @@ TIMELINE_PIXELS = 100_000  # at least, where the study gives no resolution
 LevelLayer = Literal["received_dbm", "flux_dbw_m2", "field_dbuv_m"]
 Layer = Literal["max_eirp_dbm", "channel", "zone", "criterion", "usable_channels", LevelLayer]
 LEVEL_LAYERS = get_args(LevelLayer)
-"""The layers around a transmitter, whose pixels are receivers."""
-_LAYER_NEEDS = {"channel": "mask", "zone": "antenna"} | dict.fromkeys(LEVEL_LAYERS, "lon")
+"""The layers of the level around a transmitter, in which each pixel is a receiver."""
+_KEY_NEEDED_BY_LAYER = {"channel": "mask", "zone": "antenna"} | dict.fromkeys(LEVEL_LAYERS, "lon")
 _ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 
 
@@ -63,7 +63,7 @@ class Study(Table):
     """A whole study. Its own keys go above the first table."""
 
     name: fields.Name = Field(description="The name under which runs are listed.")
-    # Ahead of the tables whose defaults depend on it.
+    # This must come before the tables whose defaults depend on it.
     monte_carlo: Timeline | Snapshot | Network | Satellites | None = Field(
         default=None, discriminator="kind", description="A simulation to run instead of a map."
     )
@@ -90,11 +90,11 @@ class Study(Table):
 
     @property
     def inputs(self) -> Inputs:
-        """The presets, antenna files and lists whose values it holds."""
+        """The presets, antenna files and lists that were read to load this study."""
         return self._inputs
 
     def in_generation(self, generation: str) -> "Study":
-        """A copy whose results have keys of their own."""
+        """A copy whose results are stored apart from those of other generations."""
         copy = self.model_copy()
         copy._inputs = dataclasses.replace(self._inputs, generation=generation)
         return copy
@@ -105,19 +105,19 @@ class Study(Table):
 
     @property
     def map_area(self) -> Area:
-        """The area, for a use that cannot do without one."""
+        """The area. Raises InputError if the study has none."""
         if not self.area:
             raise InputError(
-                f"area: missing in the study {shown(self.name)}. A map needs an [area] table; "
-                "only a check or a separation does not."
+                f"area: missing in the study {shown(self.name)}. A map needs an [area] table. "
+                "Only checks and separations work without one."
             )
         return self.area
 
     def names_frequencies(self, site: Site) -> bool:
-        """If not, the site is protected in all of its bands."""
+        """Whether the site or the study gives a frequency. If not, all its bands are protected."""
         return bool(site.frequency_ghz or self.propagation.frequency_ghz)
 
-    def _protected(self, site: Site) -> list[tuple[float, Band | None]]:
+    def _protected_bands(self, site: Site) -> list[tuple[float, Band | None]]:
         if self.names_frequencies(site):
             named = site.frequencies_ghz or self.propagation.frequency_ghz or ()
             return [(each, None) for each in named]
@@ -125,20 +125,23 @@ class Study(Table):
         return [(b.centre_ghz, b) for b in known_bands(site) if low_ghz <= b.centre_ghz <= high_ghz]
 
     def frequencies_of(self, site: Site) -> tuple[float, ...]:
-        """In GHz: the site's own, or else the study's, or else the centre of each of its bands."""
-        return tuple(frequency_ghz for frequency_ghz, _ in self._protected(site))
+        """The site's frequencies in GHz: its own, or the study's, or its bands' centres."""
+        return tuple(frequency_ghz for frequency_ghz, _ in self._protected_bands(site))
 
     def victims_of(self, site: Site) -> list[Victim]:
-        """The site in each band in which it is protected."""
-        return [Victim(site, *each, self.propagation.covered_ghz) for each in self._protected(site)]
+        """One victim for each band in which the site is protected."""
+        return [
+            Victim(site, *each, self.propagation.covered_ghz)
+            for each in self._protected_bands(site)
+        ]
 
     def victim_of(self, site: Site) -> Victim:
-        """In a simulation, where each site has one band."""
+        """The site's only victim. Use this in simulations, where each site has one band."""
         (victim,) = self.victims_of(site)
         return victim
 
     def model_for(self, transmitter: Transmitter) -> Propagation:
-        """That of its kind of path: through the air, or over the ground with its own clutter."""
+        """The propagation settings for a transmitter, with its own clutter or aircraft model."""
         if transmitter.airborne:
             return self.propagation.for_aircraft()
         return self.propagation.with_clutter(transmitter.tx_clutter)
@@ -148,7 +151,7 @@ class Study(Table):
         return self.propagation.uses_terrain and not all(t.airborne for t in self.transmitters)
 
     def propagation_for(self, site: Site, transmitter: Transmitter) -> Propagation:
-        """The model between them, with the site's time percentage."""
+        """The propagation settings for a site and a transmitter, with the site's percentage."""
         propagation = self.model_for(transmitter)
         if site.time_percent is None:
             return propagation
@@ -161,17 +164,17 @@ class Study(Table):
 
     @property
     def own_frequencies_ghz(self) -> dict[str, list[float]]:
-        """By name, those of each site that does not take [propagation]'s."""
+        """The frequencies of each site that does not use [propagation]'s, by the site's name."""
         shared = self.propagation.frequency_ghz
         own = (site for site in self.sites if site.frequency_ghz or not shared)
         return {site.name: list(self.frequencies_of(site)) for site in own}
 
     def require_no_simulation(self, use: str) -> None:
-        """A simulation's powers, percentages and pointing mean something else to a map or check."""
+        """Refuse a simulation, whose powers and percentages a map or a check would misread."""
         if self.monte_carlo:
             raise InputError(
                 f"{use} cannot use the study {shown(self.name)}, which has a [monte_carlo] table. "
-                "Simulate it with `quietzone run`, or take out its Monte Carlo keys."
+                "Simulate it with `quietzone run`, or remove its Monte Carlo keys."
             )
 
     @field_validator("area", "propagation", mode="before")
@@ -186,8 +189,8 @@ class Study(Table):
         if info.field_name == "propagation":
             model = str(table.get("model", "p452")).lower()
             every = getattr(info.data.get("monte_carlo"), "PERCENTS", TIME_PERCENTS)
-            knots = [percent for percent in every if percent >= least_percent(model)]
-            return {"time_percent": knots, **table} if varies_with_time(model) else table
+            percents = [percent for percent in every if percent >= least_percent(model)]
+            return {"time_percent": percents, **table} if varies_with_time(model) else table
         if "resolution" in table or table.get("polygon") is not None:
             return table
         return {**table, "resolution": _timeline_resolution(table)}
@@ -205,7 +208,8 @@ class Study(Table):
         several = len(self.propagation.frequency_ghz or ()) > 1
         if several and all(site.frequency_ghz for site in self.sites):
             raise InputError(
-                "propagation.frequency_ghz lists several, but every site has its own: leave it out"
+                "propagation.frequency_ghz lists several frequencies, but every site has its own: "
+                "leave it out"
             )
         return self
 
@@ -230,7 +234,7 @@ class Study(Table):
                 )
         elif isinstance(self.monte_carlo, Aggregate):
             raise InputError(
-                f"{key}: a {self.monte_carlo.kind} draws time_percent, so leave it out"
+                f"{key}: a {self.monte_carlo.kind} draws time_percent at random, so leave it out"
             )
         else:
             try:
@@ -297,12 +301,12 @@ class Study(Table):
         for frequency_ghz in frequencies_ghz:
             fault = indoors.range_fault(transmitter, frequency_ghz)
             if fault and self.propagation.out_of_range == "error":
-                raise InputError(f'{fault} To go on, set out_of_range = "warn".')
+                raise InputError(f'{fault} To continue, set out_of_range = "warn".')
         if antenna and frequencies_ghz and not any(map(antenna.holds_at, frequencies_ghz)):
             own_ghz = transmitter.frequency_mhz and transmitter.frequency_mhz / 1e3
-            antenna.peak_dbi(own_ghz or frequencies_ghz[0])  # which says why it does not hold
+            antenna.peak_dbi(own_ghz or frequencies_ghz[0])  # raises an error that gives the reason
         for layer in self.layers:
-            if (key := _LAYER_NEEDS.get(layer)) and getattr(transmitter, key) is None:
+            if (key := _KEY_NEEDED_BY_LAYER.get(layer)) and getattr(transmitter, key) is None:
                 raise InputError(f"the layer {layer} needs {key} on every transmitter")
 
     @model_validator(mode="after")
@@ -327,7 +331,7 @@ class Study(Table):
         return self
 
     def check_extent(self, bounds: Bounds, key: str) -> None:
-        """Refuse an area, given by `key`, that does not go with the sites or the CRS."""
+        """Refuse an area, given by `key`, that does not match the sites or the CRS."""
         for index, site in enumerate(self.sites):
             if looks_swapped(site.lon, site.lat, bounds):
                 raise InputError(

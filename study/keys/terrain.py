@@ -10,13 +10,13 @@ from quietzone.study.keys.monte_carlo import whole
 from quietzone.study.reading import fields
 
 HeightUnit = Literal["m", "ft", "ftUS", "dm", "cm"]
-_SPELLINGS = {"ftus": "ftUS", "feet": "ft", "foot": "ft", "metres": "m", "meters": "m"}
+_UNIT_SPELLINGS = {"ftus": "ftUS", "feet": "ft", "foot": "ft", "metres": "m", "meters": "m"}
 
 
 def _unit(value: object) -> object:
     if not isinstance(value, str):
         return value
-    return _SPELLINGS.get(plain := value.strip().lower(), plain)
+    return _UNIT_SPELLINGS.get(plain := value.strip().lower(), plain)
 
 
 class Terrain(Table):

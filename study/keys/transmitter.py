@@ -31,17 +31,17 @@ from quietzone.study.reading.units import Level
 MAX_CHANNELS = 1000
 MAX_PLANNED_CHANNELS = 250
 MAX_SECTORS = 24
-_UNUSED_HEIGHT_M = 1.0  # stands in for a satellite's
-_OF_CALLS = "channels", "channel_db", "call_minutes", "speed_kmh", "satellite_lon"
+_UNUSED_HEIGHT_M = 1.0  # a placeholder, since a satellite's height comes from its orbit
+_CALL_KEYS = "channels", "channel_db", "call_minutes", "speed_kmh", "satellite_lon"
 SIMULATION_KEYS = {
     "activity": ("timeline", "network", "satellites"),
     **dict.fromkeys(("orbits", "pfd", "system"), ("satellites",)),
-    **dict.fromkeys(_OF_CALLS, ("timeline",)),
+    **dict.fromkeys(_CALL_KEYS, ("timeline",)),
     **dict.fromkeys(("stations", "per_km2", "sector_count"), ("network",)),
 }
 """The keys that need [monte_carlo], and the kinds that take each."""
 _FREQUENCY_MHZ = between(30, 1.2e5, "MHz")
-_HYPHENED = BeforeValidator(
+_WITH_HYPHENS = BeforeValidator(
     lambda value: re.sub("[ _]", "-", value.lower()) if isinstance(value, str) else value
 )
 
@@ -126,9 +126,11 @@ class Transmitter(Table):
         default=None, description="The transmitter's own clutter, instead of that in [propagation]."
     )
 
-    building: Annotated[Literal["traditional", "thermally-efficient"], _HYPHENED] | None = Field(
-        default=None,
-        description="The type of building around an indoor transmitter (ITU-R P.2109).",
+    building: Annotated[Literal["traditional", "thermally-efficient"], _WITH_HYPHENS] | None = (
+        Field(
+            default=None,
+            description="The type of building around an indoor transmitter (ITU-R P.2109).",
+        )
     )
     building_percent: Annotated[float, between(0.01, 99.99, "%")] | None = Field(
         default=None,
@@ -202,7 +204,7 @@ class Transmitter(Table):
         if "height_m" in keys:
             raise InputError("orbits give a satellite's height: leave out height_m")
         if keys.get("pfd") and any(map(keys.get, ("eirp", "trp", "carrier", "mask", "antenna"))):
-            raise InputError("pfd takes the place of eirp, carrier, mask and antenna")
+            raise InputError("pfd replaces eirp, trp, carrier, mask and antenna: leave them out")
         return {**keys, "height_m": _UNUSED_HEIGHT_M}
 
     @model_serializer(mode="wrap")
@@ -232,9 +234,9 @@ class Transmitter(Table):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.trp and (self.eirp or self.mask):
-            raise InputError("trp takes the place of eirp, or of a mask")
+            raise InputError("trp replaces eirp and mask: give only one of the three")
         if self.antenna and self.antenna.beam == "mean" and self.tilt_deg is None:
-            raise InputError('beam = "mean" needs tilt_deg, to tell where the users are')
+            raise InputError('beam = "mean" needs tilt_deg, to find the directions of the users')
         if (self.eirp is None) == (self.mask is None) and not (self.trp or self.pfd):
             raise InputError(
                 'give either eirp, as in "-41 dBW in 10MHz", or a carrier and a mask'
@@ -243,9 +245,12 @@ class Transmitter(Table):
         if self.mask and not self.carrier:
             raise InputError('a mask needs a carrier, as in "0 dBW in 10MHz"')
         if self.carrier and self.carrier.is_density:
-            raise InputError('carrier is a total over a channel: give its width, "0 dBW in 10MHz"')
+            raise InputError(
+                "carrier must be a total over a channel, not a density: "
+                'give the power and the width, as in "0 dBW in 10MHz"'
+            )
         if self.channel is not None and (self.frequency_mhz or not self.mask):
-            raise InputError("channel needs a mask, and cannot go with frequency_mhz")
+            raise InputError("channel needs a mask, and cannot be combined with frequency_mhz")
         if (self.lon is None) != (self.lat is None):
             raise InputError("give both lon and lat, or neither")
         if self.airborne and self.tx_clutter:
@@ -254,7 +259,7 @@ class Transmitter(Table):
         return self
 
     def check_emits(self) -> None:
-        """A carrier outside `emits_mhz` would be ruled out, and so pass unassessed."""
+        """Refuse a carrier outside `emits_mhz`, which would pass without being assessed."""
         if not self.emits_mhz:
             return
         low_mhz, high_mhz = self.emits_mhz
@@ -264,14 +269,16 @@ class Transmitter(Table):
                 raise InputError(f"the carrier at {centre_mhz:g} MHz lies outside {stated}")
         width_mhz = self.channel_hz / 1e6 if self.carrier else 0
         if not self.frequency_mhz and high_mhz - low_mhz < max(width_mhz - 1e-9, 1e-9):
-            raise InputError(f"the carrier's channel does not fit in the MHz of {stated}")
+            raise InputError(
+                f"the carrier's channel does not fit in {stated}. Are these limits in MHz?"
+            )
 
     def check_building(self, is_simulated: bool) -> None:
         for key in "building_percent", "building_elevation_deg", "indoor_share":
             if getattr(self, key) is not None and not self.building:
                 raise InputError(f'{key} needs building = "traditional" or "thermally-efficient"')
         if is_simulated and self.building_percent is not None:
-            raise InputError("a simulation draws building_percent: leave it out")
+            raise InputError("a simulation draws building_percent at random: leave it out")
         if not is_simulated and self.indoor_share is not None:
             raise InputError(
                 "indoor_share needs [monte_carlo]. For a map or a check, give one transmitter "
@@ -279,28 +286,29 @@ class Transmitter(Table):
             )
         if not is_simulated and self.building and self.building_percent is None:
             raise InputError(
-                "building needs building_percent: the share of indoor places that may have "
-                "less loss than is counted, such as 50 for the median or 10 for a cautious case"
+                "building needs building_percent: the percentage of indoor locations that have "
+                "less entry loss. Give 50 for the median, or 10 for a cautious case"
             )
 
     @model_validator(mode="after")
     def _check_calls(self) -> Self:
         if self.channel_db is not None and len(self.channel_db) < (self.channels or 1):
             raise InputError(
-                f"channel_db has {len(self.channel_db)} values for {self.channels or 1} channels"
+                f"channel_db has {len(self.channel_db)} values for {self.channels or 1} channels: "
+                "give one value for each channel"
             )
         shortest, longest = self.call_minutes or (0, 0)
         if abs(longest - shortest - round(longest - shortest)) > 1e-9:
-            raise InputError("call_minutes goes from shortest to longest in whole minutes")
+            raise InputError("the shortest and longest call_minutes must differ by whole minutes")
         if self.satellite_lon and not (self.antenna and self.antenna.is_round):
             raise InputError("satellite_lon needs an antenna with a dish's pattern or a table")
         if self.satellite_lon and (self.azimuth_deg, self.tilt_deg) != (None, None):
-            raise InputError("satellite_lon cannot go with azimuth_deg or tilt_deg")
+            raise InputError("satellite_lon points the antenna: leave out azimuth_deg and tilt_deg")
         return self
 
     @property
     def power(self) -> Level:
-        """The peak EIRP that stands for the transmitter: `eirp`, or with a mask `carrier`."""
+        """The peak EIRP: `eirp`, or that of `trp`, or else `carrier`, or a satellite's `pfd`."""
         if self.trp and not self.eirp:
             assert self.antenna
             return replace(self.trp, dbw=self.trp.dbw + self.antenna.peak_dbi(0.0))
@@ -326,7 +334,7 @@ class Transmitter(Table):
 
     @property
     def emits_hz(self) -> tuple[float, float]:
-        """Where it may emit: within `emits_mhz`, and in all of its own channel."""
+        """The range in which it may emit: `emits_mhz`, widened to hold its own channel."""
         low_hz, high_hz = (each * 1e6 for each in self.emits_mhz or (0, math.inf))
         first_hz, last_hz = self.channel_span_hz or (low_hz, high_hz)
         return min(low_hz, first_hz), max(high_hz, last_hz)
@@ -348,7 +356,7 @@ class Transmitter(Table):
 
     @property
     def draws_aim(self) -> bool:
-        """Whether a simulation points its antenna anew with each place that it draws."""
+        """Whether a simulation draws a new antenna direction for each position."""
         return bool(self.satellite_lon or (self.per_km2 and self.antenna))
 
     @property

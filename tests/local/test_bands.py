@@ -315,7 +315,7 @@ def test_a_timeline_counts_blocking_at_the_carrier_and_says_how(tmp_path):
         ({}, {}, {"propagation": P452}, "time_percent is missing"),
         ({"frequency_ghz": [2.7, 2700]}, {}, {}, "Is it in MHz"),
         ({}, {"emits_mhz": [2400, 2900], "frequency_mhz": 3500}, {}, "outside emits_mhz"),
-        ({}, {"emits_mhz": [2.4, 2.9]}, {}, "does not fit in the MHz"),
+        ({}, {"emits_mhz": [2.4, 2.9]}, {}, "Are these limits in MHz"),
         (
             {},
             {"tx_clutter": {"model": "height-gain", "category": "urban"}},

@@ -128,7 +128,7 @@ def test_a_map_takes_the_worst_beam_or_the_mean(tmp_path):
         ({"antenna": PLAIN | {"subarray_rows": 3}}, "sub-arrays overlap"),
         ({"antenna": PLAIN | {"row_spacing": 5}}, "is 40 wavelengths; the limit is 32"),
         ({"antenna": PLAIN | {"beam": "mean"}}, "needs tilt_deg"),
-        ({"antenna": PLAIN, "trp": "0 dBW per MHz"}, "trp takes the place of eirp"),
+        ({"antenna": PLAIN, "trp": "0 dBW per MHz"}, "trp replaces eirp"),
         ({"eirp": None, "trp": "0 dBW per MHz"}, 'trp needs an antenna with pattern = "m2101"'),
     ],
 )

@@ -153,7 +153,7 @@ PANEL = {"antenna": {"pattern": "f1336", "gain_dbi": 18}}
         (sky_study({}, {"orbits": [SHELL | {"phasing": 6}]}), "phasing is from 0"),
         (sky_study({}, {"orbits": [MANY, MANY]}), "320,000 satellites; the limit is 200,000"),
         (sky_study({}, {"orbits": MANY}, trials=100_000, period_s=86_400), "days of one core"),
-        (sky_study({}, {"pfd": PFD}), "pfd takes the place of eirp"),
+        (sky_study({}, {"pfd": PFD}), "pfd replaces eirp"),
         (sky_study({}, {"eirp": None, "pfd": PFD | {"per": "4"}}), "pfd.per.*not a bandwidth"),
         (sky_study({}, {"tilt_deg": 5}), "a satellite takes no tilt_deg"),
         (sky_study({}, {"airborne": True}), "a satellite takes no airborne"),

@@ -152,7 +152,7 @@ def test_too_few_trials_are_no_proof():
         (study(trails=5), "Did you mean trials"),
         (study(distance_km=[0, 4]), "monte_carlo.distance_km: 0 is out of range"),
         (study(fading_db=-7), "standard deviation"),
-        (study(LIMIT | {"wanted": WANTED}), "takes the place of limit"),
+        (study(LIMIT | {"wanted": WANTED}), "replaces limit"),
         (study({"wanted": WANTED | {"noise": "-100 dBm"}}), "bandwidth"),
         (study(LIMIT, {"azimuth_deg": 9}, aim_deg=0), "cannot go with"),
         (study() | {"propagation": {"frequency_ghz": 2, "time_percent": [1, 2]}}, "takes one"),
