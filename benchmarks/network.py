@@ -11,7 +11,7 @@ from plain_network import PlainNetwork
 from quietzone.catalog.store import Store
 from quietzone.flows.network.plan import NetworkPlan
 from quietzone.formats.lists.sites import read_study
-from quietzone.tasks.network.batch import SOLVING, Pass
+from quietzone.tasks.network.batch import SOLVING, NetworkPass
 
 SECTORS = 'antenna = { pattern = "f1336", gain_dbi = 18 }'
 POWER, FOURFOLD = "-12 dBm/MHz", "-5.98 dBm/MHz"
@@ -28,14 +28,14 @@ def least_s(work, tries=5):
     return min(times)
 
 
-def _scene(text, store):
-    (scene,) = NetworkPlan(read_study(tomllib.loads(text)), Store.at(store)).scenes
-    return scene
+def _scenario(text, store):
+    (scenario,) = NetworkPlan(read_study(tomllib.loads(text)), Store.at(store)).scenarios
+    return scenario
 
 
-def _trial_us(scene):
-    """On one core, with the radius ladder. The tables are built beforehand."""
-    work = Pass(scene, SOLVING, None)
+def _trial_us(scenario):
+    """On one core, with the radius solver. The tables are built beforehand."""
+    work = NetworkPass(scenario, SOLVING, None)
     return least_s(lambda: work.run(0, 2560)) / 2560 * 1e6
 
 
@@ -47,11 +47,11 @@ def nancay(bench):
     def run(name, text):
         (study := bench.scratch / f"{name}.toml").write_text(text, "utf-8")
         store = bench.scratch / f"network-{name}"
-        return measure(QUIETZONE, "run", study, "--store", store, "--json"), _scene(text, store)
+        return measure(QUIETZONE, "run", study, "--store", store, "--json"), _scenario(text, store)
 
     run("warm", text.replace("trials = 100_000", "trials = 1000"))  # which compiles
     for name, own in ("f1336", text), ("m2101", text.replace(SECTORS, BEAMS)):
-        done, scene = run(name, own)
+        done, scenario = run(name, own)
         share = (
             f": {done.seconds / bench.pycraf_s:.2f} of pycraf's 1° map" if bench.pycraf_s else ""
         )
@@ -59,7 +59,7 @@ def nancay(bench):
             f"Network of 152,316 `{name}` sectors, 100,000 trials, three solvers confirmed",
             f"{done.seconds:.0f} s, {done.peak_gb:.1f} GB{share}",
         )
-        own_us, plain = _trial_us(scene), PlainNetwork(scene, np.random.default_rng(1))
+        own_us, plain = _trial_us(scenario), PlainNetwork(scenario, np.random.default_rng(1))
         plain_us = least_s(lambda plain=plain: plain.trials(8)) / 8 * 1e6
         yield (
             "One trial on one core, and in NumPy",
@@ -74,9 +74,9 @@ def nancay(bench):
     # The further a sum is over the limit, the more of its weak stations a trial must draw.
     assert POWER in text
     for what, own in ("in all", text.replace(POWER, FOURFOLD)), ("for each", text):
-        done, scene = run("fewer" + what.replace(" ", "-"), own)
+        done, scenario = run("fewer" + what.replace(" ", "-"), own)
         yield (
-            f"{50_772 / scene.listed:.1f}× the stations, with the same power {what}, takes",
+            f"{50_772 / scenario.listed:.1f}× the stations, with the same power {what}, takes",
             f"{whole_s / done.seconds:.1f}× as long, "
-            f"and {whole_us / _trial_us(scene):.1f}× a trial",
+            f"and {whole_us / _trial_us(scenario):.1f}× a trial",
         )

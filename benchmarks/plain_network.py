@@ -14,21 +14,21 @@ from quietzone.study.area.pixels import GEOD
 from quietzone.study.radio.geometry import Aim, discrimination_db
 from quietzone.study.radio.spectrum import Spectrum
 from quietzone.tasks.losses.oracle import oracle_losses
-from quietzone.tasks.network.scene import Rows, read_whole
+from quietzone.tasks.network.scenario import Rows, read_whole
 
 
 class PlainNetwork:
-    """A scene of one transmitter, against the first antenna of its first site."""
+    """A scenario of one transmitter, against the first antenna of its first site."""
 
-    def __init__(self, scene, rng):
-        self.scene, self.rng, self.link = scene, rng, scene.links[0][0]
-        self.rows = rows = Rows(*read_whole(scene.rows))
-        (self.kind,), victim = scene.study.transmitters, self.link.victim
-        site = np.full(scene.listed, victim.site.lon), np.full(scene.listed, victim.site.lat)
+    def __init__(self, scenario, rng):
+        self.scenario, self.rng, self.link = scenario, rng, scenario.links[0][0]
+        self.rows = rows = Rows(*read_whole(scenario.rows))
+        (self.kind,), victim = scenario.study.transmitters, self.link.victim
+        site = np.full(scenario.listed, victim.site.lon), np.full(scenario.listed, victim.site.lat)
         self.bearing_deg, back_deg, _ = GEOD.inv(*site, rows.lon, rows.lat)
         self.planes = read_whole(self.link.planes).astype(float)
         self.up_deg, self.site_up_deg = np.degrees(self.planes[-3:-1] / 1000)
-        drawn_deg, count = rng.uniform(0, 360, scene.listed), self.kind.sector_count or 1
+        drawn_deg, count = rng.uniform(0, 360, scenario.listed), self.kind.sector_count or 1
         first_deg = np.where(np.isnan(rows.azimuth_deg), drawn_deg, rows.azimuth_deg)
         self.aside_deg = (back_deg - first_deg)[:, None] - np.arange(count) * 360 / count
         self.needs_db = Spectrum(victim, self.kind).ruling.required_db + rows.change_db
@@ -38,17 +38,20 @@ class PlainNetwork:
 
     def interpolated_db(self, percents):
         """(trial, station), from percentages of that shape or in one column."""
-        knots = np.log(self.scene.study.propagation.time_percent)
+        knots = np.log(self.scenario.study.propagation.time_percent)
         place = np.interp(np.log(percents), knots, range(len(knots)))
-        below, stations = place.astype(int).clip(max=len(knots) - 2), np.arange(self.scene.listed)
+        below, stations = (
+            place.astype(int).clip(max=len(knots) - 2),
+            np.arange(self.scenario.listed),
+        )
         first, second = self.planes[below, stations], self.planes[below + 1, stations]
         return first + (second - first) * (place - below)
 
     def exact_db(self, percents):
         """(percentage, station)"""
-        found, rows = np.empty((len(percents), self.scene.listed)), self.rows
+        found, rows = np.empty((len(percents), self.scenario.listed)), self.rows
         for victim, receiver, spec, _, terrain_key, _ in self.link.routes:
-            ground = map_terrain(self.scene.rows.store, terrain_key)
+            ground = map_terrain(self.scenario.rows.store, terrain_key)
             at = victim.applies(receiver, self.bearing_deg % 360)
             if not at.any():
                 continue

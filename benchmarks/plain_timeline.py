@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from quietzone.kernels.monte_carlo import field as layout
+from quietzone.kernels.monte_carlo import loss_table
 from quietzone.kernels.monte_carlo.draws import time_scale
-from quietzone.kernels.monte_carlo.places import KM_A_DEGREE
+from quietzone.kernels.monte_carlo.places import KM_PER_DEGREE
 
-PERIODS_AT_ONCE = 50  # larger lots are slower, as their arrays leave the processor's cache
+PERIODS_AT_ONCE = 50  # larger chunks are slower: they do not fit the cache
 
 
 def _calls(traffic, span_s, random):
@@ -27,38 +27,38 @@ def _parts(counts):
     return item, np.arange(len(item)) - (np.cumsum(counts) - counts)[item]
 
 
-def _pixels(view, site, lon, lat):
-    east = (lon - view.sites[site, 0]) * view.pixels_a_degree
-    south = (view.sites[site, 1] - lat) * view.pixels_a_degree
-    column, row = view.centres[site, 0]
-    pixel = (south + row).astype(int).clip(0, view.height - 1) * view.width
-    pixel += (east + column).astype(int).clip(0, view.width - 1)
+def _pixels(lookup, site, lon, lat):
+    east = (lon - lookup.sites[site, 0]) * lookup.pixels_per_degree
+    south = (lookup.sites[site, 1] - lat) * lookup.pixels_per_degree
+    column, row = lookup.centres[site, 0]
+    pixel = (south + row).astype(int).clip(0, lookup.height - 1) * lookup.width
+    pixel += (east + column).astype(int).clip(0, lookup.width - 1)
     away = np.maximum(np.abs(east), np.abs(south))
-    for grid, (column, row) in enumerate(view.centres[site, 1:]):
-        scale = layout.REFINEMENT ** (grid + 1)
-        near = np.flatnonzero(away < (layout.HALF_WINDOW - 1) / scale)
-        inner = (south[near] * scale + row).astype(int) * layout.WINDOW
+    for grid, (column, row) in enumerate(lookup.centres[site, 1:]):
+        scale = loss_table.REFINEMENT ** (grid + 1)
+        near = np.flatnonzero(away < (loss_table.HALF_WINDOW - 1) / scale)
+        inner = (south[near] * scale + row).astype(int) * loss_table.WINDOW
         inner += (east[near] * scale + column).astype(int)
-        pixel[near] = view.width * view.height + grid * layout.WINDOW**2 + inner
+        pixel[near] = lookup.width * lookup.height + grid * loss_table.WINDOW**2 + inner
     return pixel
 
 
-def _pattern(view, antenna, first, pixel, aim):
-    cosine = sum(view.table[first + axis, pixel] * aim[axis] for axis in range(3))
+def _pattern(lookup, antenna, first, pixel, aim):
+    cosine = sum(lookup.table[first + axis, pixel] * aim[axis] for axis in range(3))
     angle_deg = np.degrees(np.arccos(cosine.clip(-1, 1)))
-    return np.interp(angle_deg, layout.pattern_angles_deg(), view.patterns[antenna])
+    return np.interp(angle_deg, loss_table.pattern_angles_deg(), lookup.patterns[antenna])
 
 
-def _lot(traffic, starts, view, rules, cumulative, step_s, random):
+def _chunk(traffic, placement, lookup, rules, cumulative, step_s, random):
     periods, period_s = PERIODS_AT_ONCE if step_s else 40 * PERIODS_AT_ONCE, rules.period_s
     channel, start_s, end_s = _calls(traffic, periods * period_s, random)
     count = len(channel)
-    row, column = np.divmod(np.searchsorted(cumulative, random.random(count)), starts.width)
-    lon = starts.west + (column + random.random(count)) * starts.resolution
-    lat = starts.north - (row + random.random(count)) * starts.resolution
+    row, column = np.divmod(np.searchsorted(cumulative, random.random(count)), placement.width)
+    lon = placement.west + (column + random.random(count)) * placement.resolution
+    lat = placement.north - (row + random.random(count)) * placement.resolution
     time = time_scale(random.uniform(0.001, 99.999, count).clip(max=50))
-    place = np.interp(time, view.times, np.arange(len(view.times)))
-    level = place.astype(int).clip(max=max(len(view.times) - 2, 0))
+    place = np.interp(time, lookup.times, np.arange(len(lookup.times)))
+    level = place.astype(int).clip(max=max(len(lookup.times) - 2, 0))
     weight = place - level
     if traffic.has_satellite:
         apart, phi = np.radians([random.uniform(*traffic.satellite_lon, count) - lon, lat])
@@ -76,7 +76,7 @@ def _lot(traffic, starts, view, rules, cumulative, step_s, random):
         piece, step = _parts(steps)
         call, period, lasting_s = call[piece], period[piece], (lasting_s / steps)[piece]
         age_s = from_s[piece] + (step + 0.5) * lasting_s - start_s[call]
-        rate = random.uniform(*traffic.speed_km_s, count) / KM_A_DEGREE
+        rate = random.uniform(*traffic.speed_km_s, count) / KM_PER_DEGREE
         heading = random.uniform(0, 2 * np.pi, count)
         lon = lon[call] + (rate * np.sin(heading) / np.cos(np.radians(lat)))[call] * age_s
         lat = lat[call] + (rate * np.cos(heading))[call] * age_s
@@ -84,19 +84,22 @@ def _lot(traffic, starts, view, rules, cumulative, step_s, random):
         lon, lat = lon[call], lat[call]
 
     powers = []
-    for site, (first, steered, aimed) in enumerate(view.rows):
-        pixel, number = _pixels(view, site, lon, lat), first + layout.FIRST_LEVEL + level[call]
-        found = view.table[number, pixel]
-        if len(view.times) > 1:
-            found = found + (view.table[number + 1, pixel] - found) * weight[call]
+    for site, (first, steered, aimed) in enumerate(lookup.rows):
+        pixel, number = (
+            _pixels(lookup, site, lon, lat),
+            first + loss_table.FIRST_LEVEL + level[call],
+        )
+        found = lookup.table[number, pixel]
+        if len(lookup.times) > 1:
+            found = found + (lookup.table[number + 1, pixel] - found) * weight[call]
         if steered:
             turn, up = (
                 random.uniform(*ends, periods) for ends in rules.steering[site].reshape(2, 2)
             )
             axis = np.array([np.cos(up) * np.sin(turn), np.cos(up) * np.cos(turn), np.sin(up)])
-            found = found + _pattern(view, site, steered, pixel, axis[:, period])
+            found = found + _pattern(lookup, site, steered, pixel, axis[:, period])
         if aimed:
-            found = found + _pattern(view, -1, aimed, pixel, aim[:, call])
+            found = found + _pattern(lookup, -1, aimed, pixel, aim[:, call])
         energy = np.exp(found + traffic.levels[channel, site][call]) * lasting_s
         powers.append(np.bincount(period, energy, periods) / period_s)
     return np.transpose(powers)
@@ -104,17 +107,19 @@ def _lot(traffic, starts, view, rules, cumulative, step_s, random):
 
 def plain_simulation(work):
     """Prepares the tables, with their pixels line by line, and returns the function to time."""
-    ((traffic, recipe),), (starts, views) = work.terminals, work.tables()
-    table = views[recipe].table.take(np.argsort(recipe.stored_order()), axis=1)
-    view = views[recipe]._replace(table=table)
-    cumulative = np.cumsum(work.starts.weights.read((0, 0)), dtype=float)
+    ((traffic, recipe),), (placement, lookups) = work.terminals, work.tables()
+    table = lookups[recipe].table.take(np.argsort(recipe.stored_order()), axis=1)
+    lookup = lookups[recipe]._replace(table=table)
+    cumulative = np.cumsum(work.placement.weights.read((0, 0)), dtype=float)
     cumulative /= cumulative[-1]
 
     def powers(periods, step_s, seed=0):
         """Mean power over the limit, as (period, site). `step_s` is None for a fixed terminal."""
-        lots, random = [], np.random.default_rng(seed)
-        while sum(map(len, lots)) < periods:
-            lots.append(_lot(traffic, starts, view, work.rules, cumulative, step_s, random))
-        return np.concatenate(lots)
+        chunks, random = [], np.random.default_rng(seed)
+        while sum(map(len, chunks)) < periods:
+            chunks.append(
+                _chunk(traffic, placement, lookup, work.rules, cumulative, step_s, random)
+            )
+        return np.concatenate(chunks)
 
     return powers

@@ -12,7 +12,7 @@ from quietzone.flows.satellites.plan import SatellitePlan
 from quietzone.formats.lists.sites import read_study
 from quietzone.tasks.satellites.batch import SOLVING, SkyPass
 from quietzone.tasks.satellites.cells import COUNT
-from quietzone.tasks.satellites.trials import Trials
+from quietzone.tasks.satellites.trials import SiteTrials
 
 ONEWEB, TRIALS, EIRP_DBW = '"../orbits/oneweb_2026-04.tle"', "trials = 200", -66
 PEER_EVERY = 16  # cells. The peer's time for each is the same, and all would take minutes.
@@ -31,7 +31,7 @@ def _trial_s(sky):
 
 def _peer(sky, orbits, folder):
     """The same trial: its seconds for all cells, and each level's difference from ours."""
-    trials, (site,) = Trials(sky, SOLVING), sky.study.sites
+    trials, (site,) = SiteTrials(sky, SOLVING), sky.study.sites
     east, north, up = trials.aims(0)[::PEER_EVERY].T
     trial = {
         "orbits": str(sky.study.transmitters[0].orbits),

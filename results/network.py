@@ -11,12 +11,12 @@ from quietzone.catalog.runs import Run
 from quietzone.formats.destination import write_whole
 from quietzone.formats.exports import network
 from quietzone.study.errors import InputError
-from quietzone.views.text.network import cure, worst_scenario
+from quietzone.views.text.network import action_on_chosen, worst_scenario
 from quietzone.views.text.simulation import label
 
 
 def export_stations(run: Run, out: Path, layers: Sequence[str]) -> list[str]:
-    """The chosen ones if there are such, or with the layer `stations` all of them."""
+    """Writes the chosen stations if there are any, or all of them with the layer `stations`."""
     data = open_group(run.store, run.asset("layers"))
     known = ["chosen", "stations"]["chosen" not in data :]
     if len(layers) > 1 or (name := layers[0] if layers else known[0]) not in known:
@@ -26,7 +26,7 @@ def export_stations(run: Run, out: Path, layers: Sequence[str]) -> list[str]:
 
 
 def marked_stations(run: Run) -> tuple[list[dict[str, Any]], float | None, list[str]]:
-    """Of the case that loses most: the stations to mark, the circle's radius, and notes."""
+    """Returns the stations to mark, the circle's radius and notes, for the worst scenario."""
     scenario, data = worst_scenario(run["summary"]), open_group(run.store, run.asset("layers"))
     radius_km = (scenario.get("solved_exclusion_km") or {}).get("high")
     one = data.sel({name: scenario["values"][name] for name in data.attrs["swept"]})
@@ -43,5 +43,5 @@ def marked_stations(run: Run) -> tuple[list[dict[str, Any]], float | None, list[
         for i in order[(chosen | inside)[order]]
     ]
     closing = f"; the circle would close {inside.sum():,}" * bool(radius_km)
-    notes.append(f"Stations chosen for {cure(scenario)}: {chosen.sum():,}{closing}.")
+    notes.append(f"Stations chosen for {action_on_chosen(scenario)}: {chosen.sum():,}{closing}.")
     return marked, radius_km, notes

@@ -1,4 +1,4 @@
-"""A simulation's batches. Each is stored as it ends, so a run that was cut short resumes."""
+"""The stored batches of a simulation, from which an interrupted run resumes."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -13,8 +13,8 @@ from quietzone.tasks.executor import Call
 MOST_TASKS = 1000  # sent to the cluster at a time
 
 
-class Batches:
-    """`count` batches of each of some parts, a part's all giving an array of its shape.
+class StoredBatches:
+    """`count` batches for each part of a simulation. `shapes` gives the shape of each part's batch.
 
     `digest` must cover all that decides their content. A job lists `key` among its keys.
     """
@@ -56,14 +56,14 @@ class Batches:
         self._computed.update(missing)
 
     def read(self, numbers: Sequence[int], part: int = 0) -> Iterator[np.ndarray]:
-        """In the order given, so that a sum of floats does not depend on the cluster."""
+        """Yields batches in the order given, so that sums do not depend on the cluster."""
         return (self._arrays[part].read((n, 0)).reshape(self._shapes[part]) for n in numbers)
 
     def array(self, part: int) -> Array:
-        """For tasks that read a part's batches: the chunk (n, 0) is batch n, as one row."""
+        """The stored array of a part. Its chunk (n, 0) is batch n, as one row."""
         return self._arrays[part]
 
     def facts(self) -> dict[str, int]:
-        """For the run's record."""
+        """The numbers of computed and reused batches, for the run's record."""
         computed = len(self._computed)
         return {"batches_computed": computed, "batches_reused": len(self._used) - computed}

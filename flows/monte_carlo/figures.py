@@ -9,7 +9,7 @@ import numpy as np
 from quietzone.catalog.arrays import Variable
 from quietzone.study.keys.study import Study
 from quietzone.study.scenarios import axes
-from quietzone.tasks.monte_carlo.ladders import Interval
+from quietzone.tasks.monte_carlo.exceedance import Interval
 from quietzone.views.text.simulation import bound_names, verdict_of
 
 Figures = dict[str, Any]
@@ -20,7 +20,7 @@ _UNITS |= {"deg": "degree", "m2": "dB(W/m2)"}
 
 
 class Dimensions:
-    """Gives arrays by scenario and site a dimension for whatever the study lists several of."""
+    """The variables of a dataset, with a dimension for each swept key and one for several sites."""
 
     def __init__(self, study: Study) -> None:
         self.swept = {name: values for name, values in axes(study).items() if len(values) > 1}
@@ -55,7 +55,7 @@ def plain(value: Any) -> Any:
 
 
 def _scenario(study: Study, figures: Figures, number: int, tolerated: float) -> dict[str, Any]:
-    """Whatever has a value for each site goes under the site."""
+    """The summary of one scenario. Figures that differ by site are listed under each site."""
 
     def entries(rank: int, *place: int) -> dict[str, Any]:
         return {
@@ -77,7 +77,7 @@ def _scenario(study: Study, figures: Figures, number: int, tolerated: float) -> 
 
 
 def summary_entries(study: Study, figures: Figures, tolerated_percent: np.ndarray) -> list[Any]:
-    """One for each scenario."""
+    """The summary of each scenario."""
     swept = axes(study)
     return [
         {"values": dict(zip(swept, values, strict=True))}

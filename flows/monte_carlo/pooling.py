@@ -12,13 +12,13 @@ from quietzone.catalog.runs import Run, new_run_id, publish
 from quietzone.catalog.store import Store
 from quietzone.flows.job import credits_in, versions
 from quietzone.flows.kinds import SIMULATIONS, part_of
-from quietzone.flows.monte_carlo.results import Results, compared, write_results
+from quietzone.flows.monte_carlo.results import RunResults, compared, write_results
 from quietzone.study.errors import InputError
 from quietzone.study.keys.study import Study
 from quietzone.study.load import load_study
 from quietzone.tasks.code import code_digest
 
-Pooler = Callable[[Study, list[xr.Dataset]], Results]
+Pooler = Callable[[Study, list[xr.Dataset]], RunResults]
 
 
 def _pooler(run: Run) -> Pooler:
@@ -57,7 +57,7 @@ def pool_runs(runs: list[Run], store: Store, name: str) -> Run:
         return _publish(runs, store, study, group, results)
 
 
-def _publish(runs: list[Run], store: Store, study: Study, group: str, results: Results) -> Run:
+def _publish(runs: list[Run], store: Store, study: Study, group: str, results: RunResults) -> Run:
     first = runs[0]
     inherited = [text for text in first["warnings"] if text not in first.get("result_warnings", ())]
     alike = "kind", "experiment", "inputs", "terrain", "antennas"

@@ -9,7 +9,7 @@ from quietzone.study.keys.study import Study
 from quietzone.tasks.code import code_digest
 
 
-class Results(NamedTuple):
+class RunResults(NamedTuple):
     """What a simulation, or a pool of them, publishes."""
 
     variables: dict[str, Variable]  # with their values; enough to pool runs from
@@ -18,7 +18,7 @@ class Results(NamedTuple):
     csv: bytes
     summary: dict[str, Any]  # has at least "conclusion", a sentence or two
     warnings: list[str]
-    files: tuple[tuple[str, str, bytes], ...] = ()  # any more: the asset, a suffix, the content
+    files: tuple[tuple[str, str, bytes], ...] = ()  # further files: (asset, suffix, content)
 
 
 def result_keys(group: str) -> dict[str, str]:
@@ -26,7 +26,7 @@ def result_keys(group: str) -> dict[str, str]:
     return {"layers": group, "map": keys.beside(group, ".png"), "table": keys.beside(group, ".csv")}
 
 
-def write_results(store: Store, group: str, results: Results) -> dict[str, str]:
+def write_results(store: Store, group: str, results: RunResults) -> dict[str, str]:
     """Returns the record's assets."""
     assets = result_keys(group)
     store.write(assets["map"], results.png)
@@ -39,7 +39,11 @@ def write_results(store: Store, group: str, results: Results) -> dict[str, str]:
 
 
 def record_facts(
-    experiment: str, seed: int, results: Results, warnings: list[str], parts: list[dict[str, Any]]
+    experiment: str,
+    seed: int,
+    results: RunResults,
+    warnings: list[str],
+    parts: list[dict[str, Any]],
 ) -> dict[str, Any]:
     """What the record of a simulation says. `parts` are the facts of its grids or paths."""
     warnings = [*warnings, *(text for part in parts for text in part["warnings"])]
@@ -73,7 +77,7 @@ def experiment(study: Study, *contents: Any) -> str:
 
 
 def compared(facts: dict[str, Any], study: Study) -> dict[str, Any]:
-    """A dumped study less its name, its paths and the keys that only say how much to draw."""
+    """The part of a dumped study that pooled runs must share: no name, paths, seed or counts."""
     assert study.monte_carlo
     ignored = {
         "area": ("polygon",),

@@ -8,7 +8,7 @@ from quietzone.catalog import keys, runs
 from quietzone.catalog.arrays import create_group
 from quietzone.flows.job import Job, Services
 from quietzone.flows.maps.grids import Grids
-from quietzone.flows.monte_carlo.batches import Batches
+from quietzone.flows.monte_carlo.batches import StoredBatches
 from quietzone.flows.monte_carlo.results import merged, record_facts, result_keys, write_results
 from quietzone.flows.network import results
 from quietzone.flows.network.estimates import Tallies, add_up
@@ -17,7 +17,7 @@ from quietzone.flows.terrain import put_terrain
 from quietzone.formats.terrain.for_study import credits_for
 from quietzone.study.keys.study import Study
 from quietzone.tasks.losses import warm
-from quietzone.tasks.network.batch import CONFIRMING, SOLVING, Pass
+from quietzone.tasks.network.batch import CONFIRMING, SOLVING, NetworkPass
 from quietzone.tasks.network.ranking import rank_stations
 
 
@@ -28,17 +28,19 @@ class NetworkJob(Job):
         super().__init__(study, services)
         services.cluster.prepare([])  # the workers start while the lists are read
         self.plan = plan = NetworkPlan(study, services.store)
-        network, scenes = plan.network, plan.scenes
+        network, scenarios = plan.network, plan.scenarios
         self._grids = [Grids(each, services, "network") for each in plan.maps]
-        self._chosen = [(each.listed,) for each in scenes if "stations" in network.solve]
-        self._ranks = Batches(services, keys.digest(plan.experiment, "ranks"), 1, self._chosen)
+        self._chosen = [(each.listed,) for each in scenarios if "stations" in network.solve]
+        self._ranks = StoredBatches(
+            services, keys.digest(plan.experiment, "ranks"), 1, self._chosen
+        )
         self._passes = [
-            Pass(scene, purpose, self._ranks.array(number) if self._chosen else None)
-            for number, scene in enumerate(scenes)
+            NetworkPass(scenario, purpose, self._ranks.array(number) if self._chosen else None)
+            for number, scenario in enumerate(scenarios)
             for purpose in (SOLVING, CONFIRMING)[: 1 + bool(network.solve)]
         ]
         draws, shapes = keys.digest(plan.experiment, network.seed, network.trials), self._passes
-        self._batches = Batches(
+        self._batches = StoredBatches(
             services, draws, len(plan.batches), [p.shape for p in shapes], "float64"
         )
         self._layers_key = keys.layers(draws, study.name)
@@ -108,8 +110,8 @@ class NetworkJob(Job):
     def simulate(self) -> None:
         plan, passes, progress = self.plan, self._passes, self.services.progress
         if self._chosen:
-            with progress.stage("ranking", len(plan.scenes)):
-                self._ranks.compute([0], lambda part, _: (rank_stations, plan.scenes[part]))
+            with progress.stage("ranking", len(plan.scenarios)):
+                self._ranks.compute([0], lambda part, _: (rank_stations, plan.scenarios[part]))
         with progress.stage("trials", len(passes) * len(plan.batches)):
             self._batches.compute(
                 range(len(plan.batches)), lambda part, n: (passes[part].run, n, plan.batches[n])
@@ -128,12 +130,12 @@ class NetworkJob(Job):
         inputs = self.study.inputs.beside({}) | merged(parts, "inputs")
         with progress.stage("results"):
             ranks = [next(self._ranks.read([0], part)) for part in range(len(self._chosen))]
-            stations = results.Stations(
+            stations = results.StationFacts(
                 plan.labels,
                 plan.distances_km(),
                 np.array(ranks) if ranks else None,
-                plan.cuts_db(),
-                sum(each.left_out for each in plan.rosters[:1]),
+                plan.reductions_db(),
+                sum(each.left_out for each in plan.stations[:1]),
                 "; ".join(credits_for(self.study, inputs)),
             )
             counts = plan.network.trials, len(plan.batches)

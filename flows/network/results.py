@@ -6,37 +6,37 @@ import numpy as np
 import xarray as xr
 
 from quietzone.flows.monte_carlo.figures import Dimensions, Figures, summary_entries
-from quietzone.flows.monte_carlo.results import Results
-from quietzone.flows.network.estimates import Estimates, Tallies
-from quietzone.flows.network.roster import Labels
+from quietzone.flows.monte_carlo.results import RunResults
+from quietzone.flows.network.estimates import NetworkEstimates, Tallies
+from quietzone.flows.network.stations import Labels
 from quietzone.formats.exports import network as station_files
 from quietzone.study.keys.study import Study
 from quietzone.study.scenarios import scenarios
-from quietzone.tasks.network.scene import network_of
+from quietzone.tasks.network.scenario import network_of
 from quietzone.views.plots.network import network_png
-from quietzone.views.text.network import conclusion, doubts
+from quietzone.views.text.network import conclusion, result_warnings
 from quietzone.views.text.simulation import csv_of
 
 _MOST_NAMED = 10  # stations in the summary, for each scenario and site
 _SUMS = {"power_sums": ("power_moment",), "station_sums": ("station_moment", "station")}
 
 
-class Stations(NamedTuple):
-    """What results need beside the tallies. No seed changes it."""
+class StationFacts(NamedTuple):
+    """The inputs of the results that do not depend on the seed."""
 
     labels: Labels
     distance_km: np.ndarray  # (scenario, listed station), to the nearest site
     ranks: np.ndarray | None  # likewise: the order in which they are chosen, from 0
-    cuts_db: np.ndarray  # (scenario, rung): the cut in power that takes each excess off
-    left_out: int  # rows
+    reductions_db: np.ndarray  # (scenario, step): the power reduction that removes each excess
+    left_out: int  # the number of faulty rows
     credit: str
 
 
-def _dimension(ladder: str) -> str:
-    return ladder if ladder == "excess_db" else f"trial_{ladder}"
+def _dimension(axis: str) -> str:
+    return axis if axis == "excess_db" else f"trial_{axis}"
 
 
-def _figures(estimates: Estimates, stations: Stations) -> Figures:
+def _figures(estimates: NetworkEstimates, stations: StationFacts) -> Figures:
     figures = {
         "data_loss_percent": estimates.data_loss,
         "limit_dbw": estimates.limit_dbw,
@@ -55,7 +55,9 @@ def _figures(estimates: Estimates, stations: Stations) -> Figures:
     return figures
 
 
-def _add_stations(layout: Dimensions, stations: Stations, figures: Figures, shares: Any) -> None:
+def _add_stations(
+    layout: Dimensions, stations: StationFacts, figures: Figures, shares: Any
+) -> None:
     for name, values in stations.labels._asdict().items():
         layout.add(f"station_{name}", ("station",), values)
     placed = (0, 0), (0, len(stations.labels.id) - stations.distance_km.shape[1])
@@ -82,18 +84,20 @@ def _strongest(labels: Labels, shares: Any, scenario: int, site: int) -> list[di
     ]
 
 
-def make(study: Study, tallies: Tallies, trials: int, batches: int, stations: Stations) -> Results:
+def make(
+    study: Study, tallies: Tallies, trials: int, batches: int, stations: StationFacts
+) -> RunResults:
     listed, layout, studies = stations.distance_km.shape[1], Dimensions(study), scenarios(study)
-    estimates = Estimates(studies, tallies, trials, listed, stations.cuts_db)
+    estimates = NetworkEstimates(studies, tallies, trials, listed, stations.reductions_db)
     figures, shares = _figures(estimates, stations), estimates.share_percent(batches)
     layout.add_figures(figures)
     _add_stations(layout, stations, figures, shares)
-    for ladder, values in estimates.ladders.items():
-        layout.add(_dimension(ladder), (_dimension(ladder),), values)
+    for axis, values in estimates.axes.items():
+        layout.add(_dimension(axis), (_dimension(axis),), values)
     for name, values in tallies.items():
         dims = _SUMS.get(name) or (_dimension(name.partition("lost_by_")[2]),)
         layout.by_scenario(name, values, *dims)
-    layout.by_scenario("cut_by_excess_db", stations.cuts_db, "excess_db")
+    layout.by_scenario("cut_by_excess_db", stations.reductions_db, "excess_db")
 
     entries = summary_entries(study, figures, estimates.tolerated_percent)
     summary: dict[str, Any] = {"trials": trials, "scenarios": entries}
@@ -108,7 +112,7 @@ def make(study: Study, tallies: Tallies, trials: int, batches: int, stations: St
     attrs = {"trials": trials, "batches": batches, "left_out": stations.left_out}
     attrs |= {"swept": list(layout.swept), "credit": stations.credit}  # type: ignore[dict-item]
     data = xr.Dataset({n: (v.dims, v.values) for n, v in layout.variables.items()}, attrs=attrs)
-    curves = {name: (estimates.ladders[name], *each) for name, each in estimates.curves.items()}
+    curves = {name: (estimates.axes[name], *each) for name, each in estimates.curves.items()}
     files = []
     if stations.ranks is not None:
         files = [
@@ -116,10 +120,12 @@ def make(study: Study, tallies: Tallies, trials: int, batches: int, stations: St
             for asset, suffix in (("stations", ".csv"), ("geojson", ".geojson"))
         ]
     picture = network_png(study, summary, curves, data)
-    return Results(layout.variables, attrs, picture, table, summary, doubts(summary), tuple(files))
+    return RunResults(
+        layout.variables, attrs, picture, table, summary, result_warnings(summary), tuple(files)
+    )
 
 
-def pool(study: Study, datasets: list[xr.Dataset]) -> Results:
+def pool(study: Study, datasets: list[xr.Dataset]) -> RunResults:
     """The results of all the trials of several runs."""
     first, count = datasets[0], len(scenarios(study))
 
@@ -135,7 +141,7 @@ def pool(study: Study, datasets: list[xr.Dataset]) -> Results:
         *(np.array(first[f"station_{name}"].values.tolist()) for name in Labels._fields)
     )
     is_listed = ~np.isnan(labels.lon)
-    stations = Stations(
+    stations = StationFacts(
         labels,
         shaped(first["distance_km"])[:, is_listed],
         shaped(first["rank"])[:, is_listed] - 1 if "rank" in first else None,

@@ -7,7 +7,7 @@ import shapely
 
 from quietzone.catalog import keys, runs
 from quietzone.flows.job import Job, Services
-from quietzone.flows.monte_carlo.batches import Batches
+from quietzone.flows.monte_carlo.batches import StoredBatches
 from quietzone.flows.monte_carlo.results import merged, record_facts, result_keys, write_results
 from quietzone.flows.satellites import results
 from quietzone.flows.satellites.estimates import Tallies
@@ -28,7 +28,7 @@ class SatelliteJob(Job):
         draws = keys.digest(self._experiment, plan.table.seed, plan.table.trials)
         self._key = keys.layers(draws, study.name)
         shapes = [shape_of(study)] * len(plan.scenarios) * len(plan.purposes)
-        self._batches = Batches(services, draws, len(plan.batches), shapes, "float64")
+        self._batches = StoredBatches(services, draws, len(plan.batches), shapes, "float64")
         self._skies: list[Sky] = []
 
     def stages(self) -> list[Any]:
@@ -70,8 +70,8 @@ class SatelliteJob(Job):
                 {"transmitter": each.name} | plan.orbits[each.orbits].facts
                 for each in plan.scenarios[0].transmitters
             ]
-            setting = results.Setting.of(self._skies, orbits)
-            made = results.make(self.study, self._tallies(), plan.table.trials, setting)
+            sky_facts = results.SkyFacts.of(self._skies, orbits)
+            made = results.make(self.study, self._tallies(), plan.table.trials, sky_facts)
             assets = write_results(store, self._key, made)
         parts = [each.facts for each in plan.surroundings.values() if each.facts]
         warnings = plan.warnings + plan.site_warnings

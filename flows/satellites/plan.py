@@ -1,4 +1,4 @@
-"""What a study of satellites comes to before any trial: orbits, surroundings and batches."""
+"""The plan of a satellite study: its orbits, the terrain round its sites, and its batches."""
 
 import hashlib
 import math
@@ -11,7 +11,7 @@ from quietzone.catalog import keys
 from quietzone.catalog.arrays import Array, Variable, create_group
 from quietzone.catalog.store import Store
 from quietzone.flows.monte_carlo.results import experiment
-from quietzone.flows.satellites.outlooks import Surroundings
+from quietzone.flows.satellites.surroundings import Surroundings
 from quietzone.formats.orbits.for_study import InOrbit, in_orbit
 from quietzone.study.errors import InputError
 from quietzone.study.keys.sky import MOST_SATELLITES
@@ -71,7 +71,7 @@ class SatellitePlan:
         self.site_warnings = [text for each in self.surroundings.values() for text in each.warnings]
 
     def _read_orbits(self) -> dict[Any, InOrbit]:
-        """By the value of `orbits`."""
+        """The orbits, by the value of the key `orbits`."""
         periods_s = (satellites_of(each).averaging_s(each.sites) for each in self.scenarios)
         days, found = self.table.window_days + max(periods_s) / 86_400, {}
         for scenario in self.scenarios:
@@ -122,22 +122,24 @@ class SatellitePlan:
         return shapely.union_all([each.footprint for each in self.surroundings.values()])
 
     def put_orbits(self) -> None:
-        """Tasks then carry only references to them."""
+        """Stores the orbits, so that tasks carry only references to them."""
         for name, (key, array, _) in self._stored.items():
             if not (array.has((0, 0)) and array.store.read(f"{key}/zarr.json")):
                 create_group(array.store, key, {"elements": _variable(self.orbits[name])}, {})
 
     def sky(self, study: Study) -> Sky:
-        """A scenario's. It reads the terrain."""
-        outlooks = [self.surroundings[Surroundings.identity(site)].outlook for site in study.sites]
+        """A scenario as tasks take it. This reads the terrain."""
+        sky_views = [
+            self.surroundings[Surroundings.identity(site)].sky_view for site in study.sites
+        ]
         lowest_deg = satellites_of(study).min_elevation_deg
-        for index, (site, outlook) in enumerate(zip(study.sites, outlooks, strict=True)):
-            if not len(outlook.pointing(site, lowest_deg).numbers):
+        for index, (site, sky_view) in enumerate(zip(study.sites, sky_views, strict=True)):
+            if not len(sky_view.pointing(site, lowest_deg).numbers):
                 raise InputError(
                     f"{study.site_key(index)} has nowhere to point: its elevation_deg is under its "
                     "horizon, or under monte_carlo.min_elevation_deg."
                 )
-        return Sky(study, [self._stored[each.orbits] for each in study.transmitters], outlooks)
+        return Sky(study, [self._stored[each.orbits] for each in study.transmitters], sky_views)
 
 
 def _variable(orbits: InOrbit) -> Variable:
@@ -151,7 +153,7 @@ def _stored(orbits: InOrbit, store: Store) -> StoredOrbits:
 
 
 def _batches(trials: int, trial_s: float) -> list[range]:
-    """They depend on the study alone, so that sums do not depend on the workers."""
+    """The trials of each batch. They do not depend on the workers, so neither do the sums."""
     size = min(int(_BATCH_S / trial_s), trials // _FEWEST_BATCHES)
     size = max(size, math.ceil(trials / _MOST_BATCHES))
     return [range(first, min(first + size, trials)) for first in range(0, trials, size)]

@@ -12,40 +12,40 @@ from quietzone.flows.monte_carlo.figures import (
     plain,
     summary_entries,
 )
-from quietzone.flows.monte_carlo.results import Results
+from quietzone.flows.monte_carlo.results import RunResults
 from quietzone.flows.satellites.estimates import SkyEstimates, Tallies
 from quietzone.study.keys.study import Study
 from quietzone.study.scenarios import scenarios
-from quietzone.tasks.monte_carlo.ladders import EXCESS_DB, Interval
+from quietzone.tasks.monte_carlo.exceedance import EXCESS_DB, Interval
 from quietzone.tasks.satellites.batch import tally_dims
 from quietzone.tasks.satellites.cells import CELLS, COUNT
 from quietzone.tasks.satellites.horizon import AZIMUTHS_DEG
 from quietzone.tasks.satellites.trials import AVOIDANCE_DEG, Sky, satellites_of, systems_of
 from quietzone.views.plots.satellites import satellites_png
-from quietzone.views.text.satellites import conclusion, doubts
+from quietzone.views.text.satellites import conclusion, result_warnings
 from quietzone.views.text.simulation import csv_of, verdict_of
 
 CONFIRMED = "lost_by_excess_db", "lost_by_avoidance_deg"
-"""The tallies that are kept of fresh trials."""
-_LADDERS = {"excess_db": EXCESS_DB, "avoidance_deg": AVOIDANCE_DEG}
+"""The tallies that are kept from the confirming trials."""
+_AXES = {"excess_db": EXCESS_DB, "avoidance_deg": AVOIDANCE_DEG}
 _VERDICTS = "pass", "undecided", "fail"
 
 
-class Setting(NamedTuple):
-    """What results need beside the tallies. No seed changes it."""
+class SkyFacts(NamedTuple):
+    """The inputs of the results that do not depend on the seed."""
 
     cell_weight: np.ndarray  # (scenario, site, cell)
     horizon_deg: np.ndarray  # (scenario, site, azimuth)
     orbits: list[dict[str, Any]]  # by transmitter
 
     @classmethod
-    def of(cls, skies: list[Sky], orbits: list[dict[str, Any]]) -> "Setting":
-        weights = np.zeros((len(skies), len(skies[0].outlooks), COUNT))
-        for (study, _, outlooks), rows in zip(skies, weights, strict=True):
-            for site, outlook, row in zip(study.sites, outlooks, rows, strict=True):
-                pointing = outlook.pointing(site, satellites_of(study).min_elevation_deg)
+    def of(cls, skies: list[Sky], orbits: list[dict[str, Any]]) -> "SkyFacts":
+        weights = np.zeros((len(skies), len(skies[0].sky_views), COUNT))
+        for (study, _, sky_views), rows in zip(skies, weights, strict=True):
+            for site, sky_view, row in zip(study.sites, sky_views, rows, strict=True):
+                pointing = sky_view.pointing(site, satellites_of(study).min_elevation_deg)
                 row[pointing.numbers] = pointing.weights
-        horizons_deg = [[each.horizon_deg for each in sky.outlooks] for sky in skies]
+        horizons_deg = [[each.horizon_deg for each in sky.sky_views] for sky in skies]
         return cls(weights, np.array(horizons_deg), orbits)
 
 
@@ -71,7 +71,7 @@ def _by_group(estimates: SkyEstimates, solve: tuple[str, ...]) -> Figures:
 def _add_details(
     study: Study, entries: list[Any], studies: list[Study], groups: Figures, shares: Interval
 ) -> None:
-    """Each site's systems and transmitters. A site passes only if each system does too."""
+    """Adds each site's systems and transmitters. A site passes only if every system passes."""
     for number, (entry, scenario) in enumerate(zip(entries, studies, strict=True)):
         tolerated = satellites_of(scenario).tolerated_percent
         for index, site in enumerate(entry["sites"]):
@@ -90,13 +90,13 @@ def _add_details(
             ]
 
 
-def _add_sky(layout: Dimensions, estimates: SkyEstimates, setting: Setting) -> None:
+def _add_sky(layout: Dimensions, estimates: SkyEstimates, sky_facts: SkyFacts) -> None:
     for name, edges in CELLS._asdict().items():
         layout.add(f"cell_{name}", ("cell", "edge"), edges.T)
     layout.add("azimuth_deg", ("azimuth_deg",), AZIMUTHS_DEG)
-    layout.by_scenario("horizon_deg", setting.horizon_deg, "azimuth_deg")
+    layout.by_scenario("horizon_deg", sky_facts.horizon_deg, "azimuth_deg")
     cells = {
-        "cell_weight": setting.cell_weight,
+        "cell_weight": sky_facts.cell_weight,
         "cell_loss_percent": estimates.cell_loss_percent,
         "cell_mean_dbw": estimates.cell_mean_dbw,
     }
@@ -112,9 +112,9 @@ def _add_tallies(layout: Dimensions, study: Study, tallies: Tallies) -> None:
         layout.by_scenario(name, values, *dims[name.removeprefix("fresh_")])
 
 
-def make(study: Study, tallies: Tallies, trials: int, setting: Setting) -> Results:
+def make(study: Study, tallies: Tallies, trials: int, sky_facts: SkyFacts) -> RunResults:
     layout, studies, solve = Dimensions(study), scenarios(study), satellites_of(study).solve
-    estimates = SkyEstimates(studies, tallies, trials, setting.cell_weight)
+    estimates = SkyEstimates(studies, tallies, trials, sky_facts.cell_weight)
     groups, shares = _by_group(estimates, solve), estimates.share_percent
     figures: Figures = {name: _part(each, ..., -1) for name, each in groups.items()}
     figures |= {"mean_dbw": estimates.mean_dbw, "limit_dbw": estimates.limit_dbw}
@@ -128,20 +128,22 @@ def make(study: Study, tallies: Tallies, trials: int, setting: Setting) -> Resul
     layout.add("transmitter", ("transmitter",), [each.name for each in study.transmitters])
     layout.add_figures({"share_percent": shares}, "transmitter")
     layout.add_figures({"exceeded_percent": totals["excess_db"]}, "excess_db")
-    _add_sky(layout, estimates, setting)
+    _add_sky(layout, estimates, sky_facts)
     _add_tallies(layout, study, tallies)
 
     entries = summary_entries(study, figures, estimates.tolerated_percent[:, -1])
     _add_details(study, entries, studies, groups, shares)
-    summary: dict[str, Any] = {"trials": trials, "scenarios": entries, "orbits": setting.orbits}
+    summary: dict[str, Any] = {"trials": trials, "scenarios": entries, "orbits": sky_facts.orbits}
     summary["failed_orbits"] = int(tallies["failed_orbits"][:, 0].max())
     summary = {"conclusion": conclusion(summary)} | summary
 
-    attrs = {"trials": trials, "swept": list(layout.swept), "orbits": json.dumps(setting.orbits)}
+    attrs = {"trials": trials, "swept": list(layout.swept), "orbits": json.dumps(sky_facts.orbits)}
     data = xr.Dataset({n: (v.dims, v.values) for n, v in layout.variables.items()}, attrs=attrs)
-    curves = {name: (_LADDERS[name], *each) for name, each in totals.items()}
+    curves = {name: (_AXES[name], *each) for name, each in totals.items()}
     picture = satellites_png(study.name, summary, curves, data)
-    return Results(layout.variables, attrs, picture, _table(summary), summary, doubts(summary))
+    return RunResults(
+        layout.variables, attrs, picture, _table(summary), summary, result_warnings(summary)
+    )
 
 
 def _table(summary: dict[str, Any]) -> bytes:
@@ -162,7 +164,7 @@ def _table(summary: dict[str, Any]) -> bytes:
     return csv_of(summary | {"scenarios": flat}, "trials")
 
 
-def pool(study: Study, datasets: list[xr.Dataset]) -> Results:
+def pool(study: Study, datasets: list[xr.Dataset]) -> RunResults:
     """The results of all the trials of several runs."""
     first, leading = datasets[0], (len(scenarios(study)), len(study.sites))
 
@@ -173,5 +175,5 @@ def pool(study: Study, datasets: list[xr.Dataset]) -> Results:
     names = [str(name) for name in first if str(name).removeprefix("fresh_") in tally_dims(study)]
     tallies = {name: np.sum([shaped(each[name]) for each in datasets], axis=0) for name in names}
     orbits = json.loads(first.attrs["orbits"])
-    setting = Setting(shaped(first["cell_weight"]), shaped(first["horizon_deg"]), orbits)
-    return make(study, tallies, sum(each.attrs["trials"] for each in datasets), setting)
+    sky_facts = SkyFacts(shaped(first["cell_weight"]), shaped(first["horizon_deg"]), orbits)
+    return make(study, tallies, sum(each.attrs["trials"] for each in datasets), sky_facts)

@@ -7,7 +7,7 @@ import shapely
 
 from quietzone.catalog import keys, runs
 from quietzone.flows.job import Job, Services
-from quietzone.flows.monte_carlo.batches import Batches
+from quietzone.flows.monte_carlo.batches import StoredBatches
 from quietzone.flows.monte_carlo.results import record_facts, result_keys, write_results
 from quietzone.flows.snapshot import results
 from quietzone.flows.snapshot.plan import SnapshotPlan
@@ -22,7 +22,7 @@ class SnapshotJob(Job):
         draws = keys.digest(plan.experiment, plan.snapshot.seed, plan.snapshot.trials)
         self._key = keys.layers(draws, study.name)
         shape = len(plan.pairs), len(OUTCOMES), len(distances_km(plan.snapshot))
-        self._batches = Batches(services, draws, batch_count(plan.snapshot), [shape])
+        self._batches = StoredBatches(services, draws, batch_count(plan.snapshot), [shape])
         self._failures = np.zeros(shape, np.int64)
 
     def stages(self) -> list[Any]:

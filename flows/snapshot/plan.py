@@ -1,4 +1,4 @@
-"""What a snapshot study comes to before any trial: each pair's loss against distance."""
+"""The plan of a snapshot study: the loss against distance for each site and transmitter."""
 
 import numpy as np
 

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.special import betaincinv
 
 from quietzone.catalog.arrays import Variable
-from quietzone.flows.monte_carlo.results import Results
+from quietzone.flows.monte_carlo.results import RunResults
 from quietzone.flows.snapshot.plan import snapshot_of
 from quietzone.formats.destination import csv_bytes
 from quietzone.study.keys.snapshot import Snapshot
@@ -31,7 +31,7 @@ def with_interval(failures: np.ndarray, trials: int) -> np.ndarray:
 
 
 def separation_km(distance_km: np.ndarray, percent: np.ndarray, tolerated: float) -> float | None:
-    """From where on failures are tolerable. None if they are not at the last distance."""
+    """The distance beyond which failures stay tolerable. None if the last distance fails."""
     (failing,) = np.nonzero(percent > tolerated)
     if not len(failing):
         return float(distance_km[0])
@@ -50,7 +50,7 @@ def _case(snapshot: Snapshot, curves: dict[str, np.ndarray]) -> dict[str, Any]:
     }
 
 
-def make(study: Study, failures: np.ndarray, trials: int) -> Results:
+def make(study: Study, failures: np.ndarray, trials: int) -> RunResults:
     """`failures` is (pair, outcome, distance)."""
     snapshot = snapshot_of(study)
     distance_km, percents = distances_km(snapshot), with_interval(failures, trials)
@@ -87,7 +87,7 @@ def make(study: Study, failures: np.ndarray, trials: int) -> Results:
         )
     picture = snapshot_png(study.name, snapshot, trials, distance_km, panels)
     variables = _variables(study, distance_km, failures, percents)
-    return Results(variables, {"trials": trials}, picture, csv_bytes(rows), summary, warnings)
+    return RunResults(variables, {"trials": trials}, picture, csv_bytes(rows), summary, warnings)
 
 
 def _conclusion(snapshot: Snapshot, cases: list[dict[str, Any]], trials: int) -> str:
@@ -121,7 +121,7 @@ def _variables(
     return variables
 
 
-def pool(study: Study, datasets: list[xr.Dataset]) -> Results:
+def pool(study: Study, datasets: list[xr.Dataset]) -> RunResults:
     """The results of all the trials of several runs."""
     failures = np.sum([each.failures.values for each in datasets], axis=0)
     trials = sum(each.attrs["trials"] for each in datasets)

@@ -13,7 +13,7 @@ from quietzone.catalog.runs import Run
 from quietzone.flows.job import Job, Services, credits_in
 from quietzone.flows.maps.job import MapJob
 from quietzone.flows.maps.plan import MapPlan
-from quietzone.flows.monte_carlo.results import Results, merged, write_results
+from quietzone.flows.monte_carlo.results import RunResults, merged, write_results
 from quietzone.formats.destination import credited, csv_bytes
 from quietzone.results.listed_areas import list_areas
 from quietzone.results.workers import Workers
@@ -65,11 +65,11 @@ class SweepJob(Job):
         return [self.run_scenarios, self.publish]
 
     def run_scenarios(self) -> None:
-        """In turn, so that each finds the grids of those before it in the store."""
+        """Runs one at a time, so that each scenario reuses the grids of those before it."""
         self._runs = [MapJob(study, self.services).run() for study in self._studies]
 
     def _scenario(self, run: Run, values: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
-        """Its figures, and its warnings."""
+        """Returns a scenario's figures and its warnings."""
         summary, warnings = run["summary"], run["warnings"]
         reaches = (case["furthest"]["distance_km"] for case in summary["cases"] if case["furthest"])
         figures = {
@@ -95,7 +95,7 @@ class SweepJob(Job):
         summary["conclusion"] = sweep_text.conclusion(summary)
         credit = "\n".join(credits_in(made))
         table = csv_bytes(credited(sweep_text.records(summary), credit))
-        results = Results(
+        results = RunResults(
             _variables(self.study, rows), {"title": name}, sweep_png(name, summary), table, {}, []
         )
         facts = {

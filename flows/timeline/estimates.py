@@ -7,22 +7,22 @@ import numpy as np
 from quietzone.study.keys.study import Study
 from quietzone.study.radio.spectrum import Spectrum
 from quietzone.study.scenarios import timeline_of
-from quietzone.tasks.monte_carlo.ladders import (
+from quietzone.tasks.monte_carlo.exceedance import (
     RADII_KM,
     Interval,
     level_dbw,
-    sufficient_rung,
+    sufficient_step,
     values_on,
 )
 from quietzone.tasks.timeline import tally
 from quietzone.tasks.timeline.tally import BLOCK
 
 Tallies = dict[str, np.ndarray]
-"""By ladder: (2, scenario, site, rung)."""
+"""By the name of a curve's axis: (2, scenario, site, step)."""
 
 
-def ladders_of(study: Study) -> dict[str, np.ndarray]:
-    """The value on each rung. A terrain-shaped zone is set beside circles, so it needs both."""
+def curve_axes(study: Study) -> dict[str, np.ndarray]:
+    """The axis of each curve. A terrain-shaped zone is compared with circles, so it needs radii."""
     solve = timeline_of(study).solve
     found: dict[str, np.ndarray] = {"excess_db": tally.EXCESS_DB}
     if {"exclusion_km", "exclusion_loss_db"} & set(solve):
@@ -36,7 +36,7 @@ def ladders_of(study: Study) -> dict[str, np.ndarray]:
     return found
 
 
-def _reach(study: Study) -> int:
+def _periods_per_call(study: Study) -> int:
     longest_s = 60 * max((each.call_minutes or (0, 0))[1] for each in study.transmitters)
     return min(math.ceil(longest_s / timeline_of(study).period_s) + 1, BLOCK)
 
@@ -46,47 +46,50 @@ def _limits_dbw(study: Study) -> list[float]:
     return [Spectrum(victim, study.transmitters[0]).ruling.limit_dbw for victim in victims]
 
 
-class Estimates:
+class TimelineEstimates:
     """Arrays are by scenario, then by site where each site has a value of its own."""
 
     def __init__(self, scenarios: list[Study], tallies: Tallies, periods: int) -> None:
-        self.ladders = ladders_of(scenarios[0])
+        self.axes = curve_axes(scenarios[0])
         self.tolerated_percent = np.array([timeline_of(s).tolerated_percent for s in scenarios])
         self.limit_dbw = np.array([_limits_dbw(each) for each in scenarios])
-        reach = np.array([_reach(each) for each in scenarios])[:, None, None]
-        self.curves = {name: tally.lost_percent(tallies[name], periods, reach) for name in tallies}
+        periods_per_call = np.array([_periods_per_call(each) for each in scenarios])[:, None, None]
+        self.curves = {
+            name: tally.lost_percent(tallies[name], periods, periods_per_call) for name in tallies
+        }
         self.data_loss = Interval(
-            *(each[..., tally.LIMIT_RUNG] for each in self.curves["excess_db"])
+            *(each[..., tally.LIMIT_STEP] for each in self.curves["excess_db"])
         )
         tolerated = self.tolerated_percent[:, None, None]
-        self._rungs = {name: sufficient_rung(c, tolerated) for name, c in self.curves.items()}
+        self._steps = {name: sufficient_step(c, tolerated) for name, c in self.curves.items()}
 
-    def _values(self, name: str, rungs: Interval) -> Interval:
-        estimate, first, last = values_on(self.ladders[name], rungs)
+    def _values(self, name: str, steps: Interval) -> Interval:
+        estimate, first, last = values_on(self.axes[name], steps)
         return Interval(estimate, *((last, first) if name == "channels" else (first, last)))
 
     @property
     def level_dbw(self) -> Interval:
-        return level_dbw(self.ladders["excess_db"], self._rungs["excess_db"], self.limit_dbw)
+        return level_dbw(self.axes["excess_db"], self._steps["excess_db"], self.limit_dbw)
 
     @property
     def solved(self) -> dict[str, Interval]:
-        """A radius or a channel count must do for every site; a loss is each site's own."""
+        """The solved values. A radius or a channel count serves all sites; a loss is by site."""
         return {
             name: self._values(
-                name, rungs if name == "exclusion_loss_db" else Interval(*np.max(rungs, axis=-1))
+                name, steps if name == "exclusion_loss_db" else Interval(*np.max(steps, axis=-1))
             )
-            for name, rungs in self._rungs.items()
+            for name, steps in self._steps.items()
             if name != "excess_db"
         }
 
     def widest_percent(self) -> float:
-        """The furthest that an interval on data loss reaches: as it is, or at a solved value."""
+        """The largest half-width of the intervals on data loss, unmitigated or at a solved
+        value."""
         reaches = []
         for name, curve in self.curves.items():
-            rungs = self._rungs[name].estimate.clip(max=len(self.ladders[name]) - 1)
+            steps = self._steps[name].estimate.clip(max=len(self.axes[name]) - 1)
             if name == "excess_db":
-                rungs = np.full_like(rungs, tally.LIMIT_RUNG)
-            middle, low, high = (np.take_along_axis(each, rungs[..., None], -1) for each in curve)
+                steps = np.full_like(steps, tally.LIMIT_STEP)
+            middle, low, high = (np.take_along_axis(each, steps[..., None], -1) for each in curve)
             reaches.append(np.maximum(high - middle, middle - low).max())
         return float(max(reaches))

@@ -10,10 +10,10 @@ import shapely
 from quietzone.catalog import keys, runs
 from quietzone.flows.job import Job, Services
 from quietzone.flows.maps.grids import Grids
-from quietzone.flows.monte_carlo.batches import MOST_TASKS, Batches
+from quietzone.flows.monte_carlo.batches import MOST_TASKS, StoredBatches
 from quietzone.flows.monte_carlo.results import record_facts, result_keys, write_results
 from quietzone.flows.timeline import results
-from quietzone.flows.timeline.estimates import Estimates
+from quietzone.flows.timeline.estimates import TimelineEstimates
 from quietzone.flows.timeline.plan import TimelinePlan
 from quietzone.study.keys.study import Study
 from quietzone.tasks.timeline.batch import zone_losses
@@ -26,7 +26,9 @@ class TimelineJob(Job):
         self.plan = plan = TimelinePlan(study, services.store)
         self._grids = [Grids(each, services, "timeline") for each in plan.maps]
         draws = keys.digest(plan.experiment, plan.timeline.seed, plan.blocks, plan.batch_blocks)
-        self._batches = Batches(services, draws, plan.batches, [(p.size,) for p in plan.passes])
+        self._batches = StoredBatches(
+            services, draws, plan.batches, [(p.size,) for p in plan.passes]
+        )
         self._layers_key = keys.layers(draws, plan.timeline.precision_percent, study.name)
         self._totals = [np.zeros(work.size, np.int64) for work in plan.passes]
         self._done = 0  # batches in the totals
@@ -58,7 +60,8 @@ class TimelineJob(Job):
         return min(self._done * self.plan.batch_blocks, self.plan.blocks) * BLOCK
 
     def simulate(self) -> None:
-        """Rounds depend on the results so far alone, so any cluster stops at the same period."""
+        """Each round depends only on the results so far, so any cluster stops at the same
+        period."""
         plan, progress = self.plan, self.services.progress
         known = None if plan.timeline.precision_percent else plan.batches * len(plan.passes)
         with progress.stage("periods", known):
@@ -71,7 +74,9 @@ class TimelineJob(Job):
         if precision := plan.timeline.precision_percent:
             needed = 2
             if done:
-                estimates = Estimates(plan.scenarios, plan.tallies(self._totals), self._periods)
+                estimates = TimelineEstimates(
+                    plan.scenarios, plan.tallies(self._totals), self._periods
+                )
                 shortfall = estimates.widest_percent() / precision
                 needed = done if shortfall <= 1 else math.ceil(done * min(1.05 * shortfall**2, 8))
             end = min(end, needed)
@@ -81,7 +86,7 @@ class TimelineJob(Job):
         plan, stored = self.plan, self._batches
         stored.compute(batches, lambda part, batch: (plan.passes[part].run, plan.blocks_of(batch)))
         added = [total + sum(stored.read(batches, part)) for part, total in enumerate(self._totals)]
-        self._totals, self._done = added, self._done + len(batches)  # at a stroke, for retries
+        self._totals, self._done = added, self._done + len(batches)  # together, for retries
 
     def _zone(self) -> results.Zone | None:
         if "exclusion_loss_db" not in self.plan.timeline.solve:

@@ -1,4 +1,4 @@
-"""What a timeline study comes to before anything is computed: grids, passes and batches."""
+"""The plan of a timeline study: its loss grids, passes and batches."""
 
 import math
 from collections import defaultdict
@@ -7,9 +7,15 @@ import numpy as np
 
 from quietzone.catalog import keys
 from quietzone.catalog.store import Store
-from quietzone.flows.monte_carlo.nests import FINEST_M, Deployment, Nest, check_size, victims_of
+from quietzone.flows.monte_carlo.loss_grids import (
+    FINEST_M,
+    Deployment,
+    TerminalGrids,
+    check_size,
+    victims_of,
+)
 from quietzone.flows.monte_carlo.results import experiment
-from quietzone.flows.timeline.estimates import Tallies, ladders_of
+from quietzone.flows.timeline.estimates import Tallies, curve_axes
 from quietzone.kernels.timeline.blocks import Rules
 from quietzone.kernels.timeline.calls import Traffic
 from quietzone.study.errors import InputError
@@ -20,14 +26,14 @@ from quietzone.study.radio.spectrum import Spectrum
 from quietzone.study.reading.text import shown
 from quietzone.study.scenarios import scenarios, timeline_of
 from quietzone.study.warnings import study_warnings
-from quietzone.tasks.monte_carlo.lookups import LN_A_DB, steering_deg
-from quietzone.tasks.timeline.batch import Pass
-from quietzone.tasks.timeline.tally import BLOCK, ZONE_RUNGS_A_DB
+from quietzone.tasks.monte_carlo.lookups import LN_PER_DB, steering_deg
+from quietzone.tasks.timeline.batch import TimelinePass
+from quietzone.tasks.timeline.tally import BLOCK, ZONE_STEPS_PER_DB
 
 MOST_LOOK_UPS = 10**7  # in one period
 MOST_CURVES = 2000  # scenarios × sites, at 32 kB each
-_WALLS = 2048  # equally likely values of a building's loss
-_LOOK_UPS_A_BATCH = 5 * 10**7
+_BUILDINGS = 2048  # equally likely values of a building's loss
+_LOOK_UPS_PER_BATCH = 5 * 10**7
 _FEWEST_BLOCKS, _MOST_BLOCKS = 20, 400
 
 
@@ -36,7 +42,7 @@ def _travel_km(transmitter: Transmitter) -> float:
 
 
 class TimelinePlan:
-    """Making one checks the study against its files, and reads no heights."""
+    """The constructor checks the study against its files, and reads no heights."""
 
     def __init__(self, study: Study, store: Store) -> None:
         self.study, self._store, self.timeline = study, store, timeline_of(study)
@@ -46,36 +52,40 @@ class TimelinePlan:
         swept = {key.rpartition(".")[2] for key in self.timeline.sweep}
         if "channels" in swept and "channels" in self.timeline.solve:
             raise InputError("monte_carlo: channels cannot be both swept and solved for")
-        doubts = (study_warnings(s) + self.timeline.doubts(s.propagation) for s in self.scenarios)
-        self.warnings = list(dict.fromkeys(text for each in doubts for text in each))
+        warned = (
+            study_warnings(s) + self.timeline.time_warnings(s.propagation) for s in self.scenarios
+        )
+        self.warnings = list(dict.fromkeys(text for each in warned for text in each))
         self.deployments: dict[str, Deployment] = {}
-        self._nests: dict[str, Nest] = {}
+        self._terminal_grids: dict[str, TerminalGrids] = {}
         # Terminals that differ only in how far they go share the widest grids.
         self._travel_km: dict[str, float] = defaultdict(float)
         for scenario in self.scenarios:
             for each in scenario.transmitters:
-                nest = Nest.identity(scenario, each)
-                self._travel_km[nest] = max(self._travel_km[nest], _travel_km(each))
+                identity = TerminalGrids.identity(scenario, each)
+                self._travel_km[identity] = max(self._travel_km[identity], _travel_km(each))
         self.members = self._grouped()
         self.passes = [self._pass([self.scenarios[i] for i in group]) for group in self.members]
         self._check_zone()
-        self.maps = [plan for nest in self._nests.values() for plan in nest.plans]
+        self.maps = [plan for identity in self._terminal_grids.values() for plan in identity.plans]
         self.warnings += [text for each in self.deployments.values() for text in each.warnings]
 
         self.blocks = -(-self.timeline.periods // BLOCK)
-        wanted = _LOOK_UPS_A_BATCH // (BLOCK * max(map(self.look_ups, self.passes)))
+        wanted = _LOOK_UPS_PER_BATCH // (BLOCK * max(map(self.look_ups, self.passes)))
         self.batch_blocks = min(max(wanted, _FEWEST_BLOCKS), _MOST_BLOCKS)
         if self.timeline.precision_percent:  # which can only stop between batches
             self.batch_blocks = min(self.batch_blocks, 2 * _FEWEST_BLOCKS)
         self.batches = -(-self.blocks // self.batch_blocks)
-        contents = [(w.starts.key, [recipe.key for _, recipe in w.terminals]) for w in self.passes]
+        contents = [
+            (w.placement.key, [recipe.key for _, recipe in w.terminals]) for w in self.passes
+        ]
         self.experiment = experiment(study, contents, list(self.timeline.sweep))
 
     def blocks_of(self, batch: int) -> range:
         return range(self.blocks)[batch * self.batch_blocks :][: self.batch_blocks]
 
     def tallies(self, packed: list[np.ndarray]) -> Tallies:
-        """By scenario, from the results of each pass."""
+        """The tallies by scenario, from the results of each pass."""
         found: Tallies = {}
         for work, members, values in zip(self.passes, self.members, packed, strict=True):
             for name, part in work.unpacked(values).items():
@@ -95,15 +105,17 @@ class TimelinePlan:
             for group in groups.values()
         ]
 
-    def _pass(self, group: list[Study]) -> Pass:
+    def _pass(self, group: list[Study]) -> TimelinePass:
         study, timeline, terminals = group[0], timeline_of(group[0]), []
         if (area := repr(study.area)) not in self.deployments:
             self.deployments[area] = Deployment(study, self._store)
         deployment = self.deployments[area]
         for number, each in enumerate(study.transmitters):
-            if (nest := Nest.identity(study, each)) not in self._nests:
-                self._nests[nest] = Nest(study, each, deployment, self._travel_km[nest])
-            recipe = self._nests[nest].recipe(study, each, self._store)
+            if (identity := TerminalGrids.identity(study, each)) not in self._terminal_grids:
+                self._terminal_grids[identity] = TerminalGrids(
+                    study, each, deployment, self._travel_km[identity]
+                )
+            recipe = self._terminal_grids[identity].recipe(study, each, self._store)
             terminals.append((self._traffic(study, number), recipe))
             self._check_satellite(each, deployment)
         check_size({recipe for _, recipe in terminals})
@@ -116,26 +128,28 @@ class TimelinePlan:
             np.radians([steering_deg(site) or (0.0,) * 4 for site in study.sites]),
             np.array([timeline_of(each).exclusion_km for each in group]),
             np.resize(zone_db, len(study.sites)) if len(zone_db) else zone_db,
-            float(ZONE_RUNGS_A_DB),
+            float(ZONE_STEPS_PER_DB),
         )
-        rungs = {name: len(values) for name, values in ladders_of(study).items()}
-        del rungs["excess_db"]
-        return Pass(deployment.recipe, terminals, rules, rungs)
+        steps = {name: len(values) for name, values in curve_axes(study).items()}
+        del steps["excess_db"]
+        return TimelinePass(deployment.recipe, terminals, rules, steps)
 
     def _traffic(self, study: Study, number: int) -> Traffic:
         each = study.transmitters[number]
         assert each.activity and each.call_minutes
         victims = victims_of(study, each)
         required_db = [Spectrum(victim, each).ruling.required_db for victim in victims]
-        shares = (np.arange(_WALLS if each.building else 0) + 0.5) / _WALLS
-        walls_db = [np.r_[0, indoors.quantiles_db(each, v.frequency_ghz, shares)] for v in victims]
+        shares = (np.arange(_BUILDINGS if each.building else 0) + 0.5) / _BUILDINGS
+        buildings_db = [
+            np.r_[0, indoors.quantiles_db(each, v.frequency_ghz, shares)] for v in victims
+        ]
         channels = each.channels or 1
         channel_db = np.array(each.channel_db or [0.0] * channels)[::-1][:channels]
         slowest, fastest = (kmh / 3600 for kmh in each.speed_kmh or (0.0, 0.0))
         shortest, longest = each.call_minutes
         return Traffic(
             number,
-            np.add.outer(channel_db, required_db) * LN_A_DB,
+            np.add.outer(channel_db, required_db) * LN_PER_DB,
             each.activity,
             shortest * 60,
             round(longest - shortest) + 1,
@@ -145,11 +159,11 @@ class TimelinePlan:
             bool(each.satellite_lon),
             each.satellite_lon or (0.0, 0.0),
             indoors.indoor_share(each),
-            np.array(walls_db) * -LN_A_DB,
+            np.array(buildings_db) * -LN_PER_DB,
         )
 
-    def look_ups(self, work: Pass) -> int:
-        """Roughly, in a period."""
+    def look_ups(self, work: TimelinePass) -> int:
+        """The approximate number of table look-ups in a period."""
         count, period_s = 0.0, work.rules.period_s
         for traffic, _ in work.terminals:
             calls = period_s / (traffic.shortest_s + 30 * (traffic.lengths - 1))
@@ -163,7 +177,7 @@ class TimelinePlan:
         return math.ceil(count)
 
     def _check_zone(self) -> None:
-        grounds = {(w.starts, *(recipe for _, recipe in w.terminals)) for w in self.passes}
+        grounds = {(w.placement, *(recipe for _, recipe in w.terminals)) for w in self.passes}
         if "exclusion_loss_db" in self.timeline.solve and len(grounds) > 1:
             raise InputError(
                 "monte_carlo: exclusion_loss_db cannot be solved for in a sweep that changes "

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from quietzone.flows.monte_carlo.figures import Dimensions, summary_entries
-from quietzone.flows.monte_carlo.results import Results
-from quietzone.flows.timeline.estimates import Estimates, Tallies, ladders_of
+from quietzone.flows.monte_carlo.results import RunResults
+from quietzone.flows.timeline.estimates import Tallies, TimelineEstimates, curve_axes
 from quietzone.study.keys.study import Study
 from quietzone.study.scenarios import scenarios, timeline_of
 from quietzone.tasks.losses.geodesy import bearing_and_range
-from quietzone.tasks.monte_carlo.ladders import Interval
+from quietzone.tasks.monte_carlo.exceedance import Interval
 from quietzone.views.plots.timeline import timeline_png
 from quietzone.views.text.simulation import csv_of
 from quietzone.views.text.timeline import conclusion
@@ -27,12 +27,12 @@ class Zone(NamedTuple):
     area_km2: np.ndarray
 
 
-def _tally_names(ladder: str) -> tuple[str, str]:
-    return f"lost_by_{ladder}", f"lost_squares_by_{ladder}"
+def _tally_names(axis: str) -> tuple[str, str]:
+    return f"lost_by_{axis}", f"lost_squares_by_{axis}"
 
 
 def _zone_areas(study: Study, zone: Zone, solved: dict[str, Interval]) -> dict[str, np.ndarray]:
-    """Within the study's area."""
+    """The areas of the circles and of the terrain-shaped zone, within the study's area."""
     lon, lat = np.meshgrid(zone.x, zone.y)
     nearest_km = np.min([bearing_and_range((s.lon, s.lat), lon, lat)[1] for s in study.sites], 0)
 
@@ -48,8 +48,8 @@ def _zone_areas(study: Study, zone: Zone, solved: dict[str, Interval]) -> dict[s
     return {"circles_km2": np.array(circles), "zone_km2": np.array(shapes), "freed_km2": freed}
 
 
-def make(study: Study, tallies: Tallies, periods: int, zone: Zone | None) -> Results:
-    layout, estimates = Dimensions(study), Estimates(scenarios(study), tallies, periods)
+def make(study: Study, tallies: Tallies, periods: int, zone: Zone | None) -> RunResults:
+    layout, estimates = Dimensions(study), TimelineEstimates(scenarios(study), tallies, periods)
     solved, timeline = estimates.solved, timeline_of(study)
     figures: dict[str, Any] = {
         "data_loss_percent": estimates.data_loss,
@@ -59,10 +59,10 @@ def make(study: Study, tallies: Tallies, periods: int, zone: Zone | None) -> Res
         **(_zone_areas(study, zone, solved) if zone else {}),
     }
     layout.add_figures(figures)
-    for ladder, values in estimates.ladders.items():
-        dim = ladder if ladder == "excess_db" else f"trial_{ladder}"
+    for axis, values in estimates.axes.items():
+        dim = axis if axis == "excess_db" else f"trial_{axis}"
         layout.add(dim, (dim,), values)
-        for name, counts in zip(_tally_names(ladder), tallies[ladder], strict=True):
+        for name, counts in zip(_tally_names(axis), tallies[axis], strict=True):
             layout.by_scenario(name, counts, dim)
     if zone:
         for name, values in ("x", zone.x), ("y", zone.y):
@@ -74,10 +74,10 @@ def make(study: Study, tallies: Tallies, periods: int, zone: Zone | None) -> Res
     entries = summary_entries(study, figures, estimates.tolerated_percent)
     summary = {"periods": periods, "period_s": timeline.period_s, "scenarios": entries}
     summary = {"conclusion": conclusion(summary)} | summary
-    curves = {name: (estimates.ladders[name], *each) for name, each in estimates.curves.items()}
+    curves = {name: (estimates.axes[name], *each) for name, each in estimates.curves.items()}
     picture = timeline_png(study, summary, curves, zone[:3] if zone else None)
     warnings = _warnings(study, estimates)
-    return Results(
+    return RunResults(
         layout.variables,
         {"periods": periods},
         picture,
@@ -87,9 +87,9 @@ def make(study: Study, tallies: Tallies, periods: int, zone: Zone | None) -> Res
     )
 
 
-def _warnings(study: Study, estimates: Estimates) -> list[str]:
+def _warnings(study: Study, estimates: TimelineEstimates) -> list[str]:
     found = [
-        f"No value of {name} up to {estimates.ladders[name][-1]:g} is enough in some case."
+        f"No value of {name} up to {estimates.axes[name][-1]:g} is enough in some case."
         for name, each in estimates.solved.items()
         if np.isnan(each.estimate).any()
     ]
@@ -99,12 +99,12 @@ def _warnings(study: Study, estimates: Estimates) -> list[str]:
     return found
 
 
-def pool(study: Study, datasets: list[xr.Dataset]) -> Results:
+def pool(study: Study, datasets: list[xr.Dataset]) -> RunResults:
     """The results of all the periods of several runs."""
     first, sites, tallies, zone = datasets[0], len(study.sites), {}, None
-    for ladder, values in ladders_of(study).items():
-        sums = [sum(each[name].values for each in datasets) for name in _tally_names(ladder)]
-        tallies[ladder] = np.array(sums).reshape(2, -1, sites, len(values))
+    for axis, values in curve_axes(study).items():
+        sums = [sum(each[name].values for each in datasets) for name in _tally_names(axis)]
+        tallies[axis] = np.array(sums).reshape(2, -1, sites, len(values))
     if "zone_loss_db" in first:
         area_km2 = first.pixel_km2.values
         losses_db = first.zone_loss_db.values.reshape(sites, *area_km2.shape)

@@ -13,7 +13,7 @@ _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 @inline
 def branch(stream: np.uint64, number: int) -> np.uint64:
-    """A stream's word of that number, which can name a stream in turn."""
+    """The random word with this number in a stream. It can also seed a new stream."""
     word = stream + np.uint64(number + 1) * _GOLDEN
     word = (word ^ (word >> np.uint64(30))) * _FIRST
     word = (word ^ (word >> np.uint64(27))) * _SECOND
@@ -22,7 +22,7 @@ def branch(stream: np.uint64, number: int) -> np.uint64:
 
 @inline
 def uniform(stream: np.uint64, number: int) -> float:
-    """Strictly between 0 and 1."""
+    """A uniform draw, strictly between 0 and 1."""
     return (float(np.int64(branch(stream, number) >> np.uint64(12))) + 0.5) * 2.0**-52
 
 

@@ -10,7 +10,7 @@ from quietzone.kernels.lanes import Real, absolute, floor, like, maximum, sqrt
 from quietzone.kernels.maths import clip, sin
 from quietzone.kernels.memory import pick
 from quietzone.kernels.monte_carlo.draws import branch
-from quietzone.kernels.network.chances import USER_AZIMUTH, USER_RANGE, Keys, share
+from quietzone.kernels.network.lane_draws import USER_AZIMUTH, USER_RANGE, Keys, share
 
 _RIGHT_STEPS, _UP_STEPS = 128, 256  # of the table of scales, over 0 to 1 and −1 to 1
 _COLUMNS, _ACROSS, _ROWS, _DOWN, _CORRELATION, _ANGLE, _WIDEST, _LOWEST, _HIGHEST = range(9)
@@ -39,16 +39,16 @@ def mounts(height_m: np.ndarray, tilt_deg: np.ndarray) -> np.ndarray:
 
 
 @inline
-def wrapped(turns: Real) -> Real:
-    """The same angle, from −0.5 to 0.5."""
-    return turns - floor(turns + 0.5)
+def wrapped(revolutions: Real) -> Real:
+    """The same angle in revolutions, from −0.5 to 0.5."""
+    return revolutions - floor(revolutions + 0.5)
 
 
 @inline
-def _line(count: float, turns: Real) -> Real:
+def _line(count: float, revolutions: Real) -> Real:
     """`arrays._line`, times the count."""
-    turns = maximum(absolute(wrapped(turns)), 1e-6)
-    ratio = sin(wrapped(turns * count) * math.pi) / sin(turns * math.pi)
+    revolutions = maximum(absolute(wrapped(revolutions)), 1e-6)
+    ratio = sin(wrapped(revolutions * count) * math.pi) / sin(revolutions * math.pi)
     return ratio * ratio
 
 
@@ -64,9 +64,9 @@ def drawn_beam_gain(
 ) -> Real:
     """`toward` is the site's direction, as the panel's two cosines."""
     drop_m, tilt_sine, tilt_cosine = mount
-    turn = share(keys, branch(stream, first_draw + USER_AZIMUTH)) * 2.0 - 1.0
+    aside_share = share(keys, branch(stream, first_draw + USER_AZIMUTH)) * 2.0 - 1.0
     range_m = sqrt(share(keys, branch(stream, first_draw + USER_RANGE))) * panels[panel, _RADIUS_M]
-    side = sin(turn * panels[panel, _ANGLE])
+    side = sin(aside_share * panels[panel, _ANGLE])
     right_m, ahead_m = range_m * side, range_m * sqrt(maximum(1.0 - side * side, 0.0))
     forward_m = ahead_m * tilt_cosine + drop_m * tilt_sine
     up = (ahead_m * tilt_sine - drop_m * tilt_cosine) / sqrt(range_m * range_m + drop_m * drop_m)

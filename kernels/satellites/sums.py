@@ -25,7 +25,7 @@ FAR_RINGS = 4096
 _MOST_PIECES = 12
 
 
-class Rings(NamedTuple):
+class GainRings(NamedTuple):
     """A pattern. The near rings come first in `gain` and `starts`, and then the far ones."""
 
     inner: np.ndarray  # (row, WIDTH): the squared chord at which each near ring starts
@@ -45,7 +45,7 @@ class Patches(NamedTuple):
     segments: np.ndarray
 
 
-class Room(NamedTuple):
+class RingScratch(NamedTuple):
     """Working arrays for one pointing."""
 
     near: np.ndarray  # (row, WIDTH): energy by ring
@@ -71,7 +71,9 @@ def _share_within(edge: Real, miss: float, closest: float, scale: float) -> Real
 
 
 @inline
-def _add_line(start: Vector, along: Vector, energy: float, rings: Rings, near: np.ndarray) -> None:
+def _add_line(
+    start: Vector, along: Vector, energy: float, rings: GainRings, near: np.ndarray
+) -> None:
     """Share out the energy of a steady source that moves from `start`, measured from the axis."""
     inverse = 1 / max(_dot(along, along), 1e-20)
     ahead, first = _dot(start, along), _dot(start, start)
@@ -100,7 +102,7 @@ def _parabola(start: float, middle: float, end: float, at: float) -> float:
 
 
 @step
-def _add_segment(points: np.ndarray, aim: Vector, rings: Rings, near: np.ndarray) -> None:
+def _add_segment(points: np.ndarray, aim: Vector, rings: GainRings, near: np.ndarray) -> None:
     """A track bends and its power changes, so a segment close to the axis is cut into pieces."""
     start, middle, end = (
         _from_axis(points, 0, aim),
@@ -141,26 +143,26 @@ def _find_rings(centres: np.ndarray, aim: Vector, ring_of: np.ndarray) -> None:
 @kernel
 def sum_tracks(
     patches: Patches,
-    rings: Rings,
+    rings: GainRings,
     near_ring: int,
     aims: np.ndarray,
-    room: Room,
+    scratch: RingScratch,
     received: np.ndarray,
 ) -> None:
     """Add to `received`, by pointing and zone of angles, the energy times the gain.
 
     The segments of a patch count one by one if its far ring is below `near_ring`.
     """
-    near, far = room.near, room.far
+    near, far = scratch.near, scratch.far
     for pointing in range(len(aims)):
         aim = aims[pointing, 0], aims[pointing, 1], aims[pointing, 2]
         for number in range(len(near)):
             set_row(near, number, 0.0)
         for ring in range(FAR_RINGS):
             far[index(ring)] = 0
-        _find_rings(patches.centres, aim, room.ring_of)
+        _find_rings(patches.centres, aim, scratch.ring_of)
         for patch in range(len(patches.starts) - 1):
-            ring = room.flat_ring_of[index(patch)]
+            ring = scratch.flat_ring_of[index(patch)]
             if ring >= near_ring:
                 far[index(ring)] += patches.energy[index(patch)]
                 continue

@@ -7,7 +7,7 @@ import numpy as np
 
 from quietzone.kernels.jit import inline
 from quietzone.kernels.monte_carlo.draws import DRAWN_PERCENTS, branch, time_scale, uniform, within
-from quietzone.kernels.monte_carlo.places import KM_A_DEGREE, Starts, draw_place
+from quietzone.kernels.monte_carlo.places import KM_PER_DEGREE, Placement, draw_place
 
 _ORBIT_RADII = 42_164 / 6371  # of the geostationary orbit, in those of the Earth
 _GAP, _LENGTH = range(2)  # then come three words for the place
@@ -22,28 +22,30 @@ class Traffic(NamedTuple):
     levels: np.ndarray  # (channel from the last, site): ln of its power over the site's limit
     activity: float
     shortest_s: float
-    lengths: int  # how many, a minute apart
+    lengths: int  # the number of call lengths, which are a minute apart
     speed_km_s: Span
     step_s: float  # the longest between two positions
-    finest_km: float  # the shortest distance between them that nearness to a site asks for
+    finest_km: float  # the least distance between two positions, near a site
     has_satellite: bool
     satellite_lon: Span
     indoor_share: float
-    walls: np.ndarray  # (site, column): ln of what gets out; outdoors, then equally likely indoors
+    buildings: (
+        np.ndarray
+    )  # (site, column): ln of the share that leaves; outdoors, then indoor quantiles
 
 
 class Call(NamedTuple):
     start_s: float
     lon: float
     lat: float
-    lon_a_second: float
-    lat_a_second: float
+    lon_per_second: float
+    lat_per_second: float
     speed_km_s: float
-    narrowing: float  # of a degree of longitude
+    cos_lat: float  # the length of a degree of longitude, over one of latitude
     level: int  # the grid at or below its time percentage
     weight: float  # of the next grid
     aim: tuple[float, float, float]  # east, north and up
-    wall: int  # its column of `Traffic.walls`
+    building: int  # its column of `Traffic.buildings`
 
 
 @inline
@@ -93,10 +95,10 @@ def _between_levels(times: np.ndarray, percent: float) -> tuple[int, float]:
 
 
 @inline
-def _wall(traffic: Traffic, stream: np.uint64) -> int:
+def _draw_building(traffic: Traffic, stream: np.uint64) -> int:
     if traffic.indoor_share == 0 or uniform(stream, _BUILDING) >= traffic.indoor_share:
         return 0
-    return 1 + int(uniform(stream, _BUILDING + 1) * (traffic.walls.shape[1] - 1))
+    return 1 + int(uniform(stream, _BUILDING + 1) * (traffic.buildings.shape[1] - 1))
 
 
 @inline
@@ -111,21 +113,21 @@ def _toward_satellite(lon: float, lat: float, satellite_lon: float) -> tuple[flo
 
 @inline
 def draw_call(
-    traffic: Traffic, starts: Starts, times: np.ndarray, stream: np.uint64, time_s: Span
+    traffic: Traffic, placement: Placement, times: np.ndarray, stream: np.uint64, time_s: Span
 ) -> Call:
     """A track is straight in longitude and latitude. Speed and aim are true at its middle."""
-    lon, lat = draw_place(starts, stream)
+    lon, lat = draw_place(placement, stream)
     half_s, aim = (time_s[1] - time_s[0]) / 2, (0.0, 0.0, 1.0)
-    lon_rate = lat_rate = speed_km_s = narrowing = 0.0
+    lon_rate = lat_rate = speed_km_s = cos_lat = 0.0
     if traffic.speed_km_s[1] > 0:
         speed_km_s = within(traffic.speed_km_s, uniform(stream, _SPEED))
-        rate, heading = speed_km_s / KM_A_DEGREE, 2 * math.pi * uniform(stream, _HEADING)
+        rate, heading = speed_km_s / KM_PER_DEGREE, 2 * math.pi * uniform(stream, _HEADING)
         lat_rate = rate * math.cos(heading)
-        narrowing = max(math.cos(math.radians(lat + lat_rate * half_s)), 0.01)
-        lon_rate = rate * math.sin(heading) / narrowing
+        cos_lat = max(math.cos(math.radians(lat + lat_rate * half_s)), 0.01)
+        lon_rate = rate * math.sin(heading) / cos_lat
     if traffic.has_satellite:
         satellite_lon = within(traffic.satellite_lon, uniform(stream, _SATELLITE))
         aim = _toward_satellite(lon + lon_rate * half_s, lat + lat_rate * half_s, satellite_lon)
     level, weight = _between_levels(times, drawn_percent(stream))
-    motion = lon_rate, lat_rate, speed_km_s, narrowing
-    return Call(time_s[0], lon, lat, *motion, level, weight, aim, _wall(traffic, stream))
+    motion = lon_rate, lat_rate, speed_km_s, cos_lat
+    return Call(time_s[0], lon, lat, *motion, level, weight, aim, _draw_building(traffic, stream))

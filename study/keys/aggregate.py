@@ -47,7 +47,7 @@ class Aggregate(Swept):
         default=0.0, description="Transmitters are silent within this distance of any site."
     )
 
-    def doubts(self, propagation: Propagation) -> list[str]:
+    def time_warnings(self, propagation: Propagation) -> list[str]:
         """A warning if the study interpolates between fewer time percentages than the default."""
         given = set(propagation.time_percent)
         if not propagation.uses_time or len(given) >= sum(p >= min(given) for p in self.PERCENTS):

@@ -1,1 +1,1 @@
-"""What simulations on the ground share: look-up tables, ladders and intervals."""
+"""What simulations share: look-up tables, exceedance curves and confidence intervals."""

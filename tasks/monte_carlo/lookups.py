@@ -10,10 +10,10 @@ import numpy as np
 
 from quietzone.catalog.arrays import Array
 from quietzone.kernels.antennas.pointing import clockwise_deg
-from quietzone.kernels.monte_carlo import field as layout
+from quietzone.kernels.monte_carlo import loss_table
 from quietzone.kernels.monte_carlo.draws import make_aliases, time_scale
-from quietzone.kernels.monte_carlo.field import HALF_WINDOW, REFINEMENT, WINDOW, Field
-from quietzone.kernels.monte_carlo.places import Starts
+from quietzone.kernels.monte_carlo.loss_table import HALF_WINDOW, REFINEMENT, WINDOW, LossTable
+from quietzone.kernels.monte_carlo.places import Placement
 from quietzone.study.area.pixels import GEOD, PixelGrid, Tile
 from quietzone.study.keys.aggregate import ZONE_PERCENT
 from quietzone.study.keys.site import Site
@@ -24,12 +24,12 @@ from quietzone.study.radio.geometry import discrimination_db
 from quietzone.study.radio.victim import Receiver, Victim
 from quietzone.tasks.losses.models import BEYOND_HORIZON_DB
 from quietzone.tasks.maps.loss_tiles import grid_index
-from quietzone.tasks.monte_carlo.ladders import RADII_KM
+from quietzone.tasks.monte_carlo.exceedance import RADII_KM
 
-LN_A_DB = math.log(10) / 10
+LN_PER_DB = math.log(10) / 10
 
 
-class Losses(NamedTuple):
+class SiteGrids(NamedTuple):
     """A site's stored grids at one scale, and the tiles that each of them has."""
 
     grid: PixelGrid
@@ -37,21 +37,21 @@ class Losses(NamedTuple):
 
 
 @dataclass(frozen=True)
-class StartsRecipe:
+class PlacementRecipe:
     """`weights` is proportional to the transmitters that are drawn in each pixel of the grid."""
 
     key: str
     grid: PixelGrid = field(compare=False)
     weights: Array = field(compare=False)
 
-    def build(self) -> Starts:
+    def build(self) -> Placement:
         grid, weights = self.grid, self.weights.read((0, 0)).ravel().astype(float)
         pixels = np.flatnonzero(weights)
         shares, aliases = weights[pixels] / weights[pixels].mean(), np.arange(len(pixels))
         make_aliases(shares, aliases)
         slots = np.c_[np.minimum(shares * 2**31, 2**31 - 1), pixels, pixels[aliases]]
         west, north = grid.transform.c, grid.transform.f
-        return Starts(slots.astype(np.int32), grid.width, west, north, grid.resolution)
+        return Placement(slots.astype(np.int32), grid.width, west, north, grid.resolution)
 
 
 def steering_deg(site: Site) -> tuple[float, float, float, float] | None:
@@ -71,7 +71,7 @@ def window_at(site: Site, resolution: float) -> PixelGrid:
 
 
 def nearest_pixels(grid: PixelGrid, other: PixelGrid) -> tuple[np.ndarray, np.ndarray]:
-    """An index into `grid` for each pixel of `other`. Beyond its edge, the edge serves."""
+    """The index of the nearest pixel of `grid` for each pixel of `other`."""
     rows = (grid.first_row - np.rint(other.y / grid.resolution)).clip(0, grid.height - 1)
     columns = (np.rint(other.x / grid.resolution) - grid.first_col).clip(0, grid.width - 1)
     return rows.astype(int)[:, None], columns.astype(int)
@@ -89,27 +89,27 @@ def unit_vector(bearing_deg: np.ndarray, elevation_deg: np.ndarray) -> list[np.n
 
 
 def patterns(antennas: list[tuple[Antenna | None, float]]) -> np.ndarray:
-    """A line for each antenna and its frequency, as `field.below_peak` reads them."""
-    angles_deg = layout.pattern_angles_deg()
+    """A row for each antenna and its frequency, as `loss_table.below_peak` reads them."""
+    angles_deg = loss_table.pattern_angles_deg()
     below_db = [
         each.off_axis_db(frequency_ghz, angles_deg)
         if each and each.is_round and each.holds_at(frequency_ghz)
         else 0 * angles_deg
         for each, frequency_ghz in antennas
     ]
-    return np.array(below_db, np.float32) * np.float32(-LN_A_DB)
+    return np.array(below_db, np.float32) * np.float32(-LN_PER_DB)
 
 
 @dataclass(frozen=True)
-class FieldRecipe:
-    """One kind of terminal against every site. `key` stands for all the rest."""
+class LossTableRecipe:
+    """How to build the loss table of one kind of terminal. `key` is a hash of the other fields."""
 
     key: str
     victims: list[Victim] = field(compare=False)
     transmitter: Transmitter = field(compare=False)
     percents: tuple[float, ...] = field(compare=False)
-    outer: list[Losses] = field(compare=False)  # by site, on one grid
-    windows: list[list[Losses | None]] = field(compare=False)  # by site, ever finer
+    outer: list[SiteGrids] = field(compare=False)  # by site, on one grid
+    windows: list[list[SiteGrids | None]] = field(compare=False)  # by site, ever finer
 
     @property
     def grid(self) -> PixelGrid:
@@ -121,17 +121,17 @@ class FieldRecipe:
 
     def row_count(self, victim: Victim) -> int:
         directions = bool(steering_deg(victim.site)) + self.transmitter.draws_aim
-        return layout.FIRST_LEVEL + len(self.percents) + 3 * directions
+        return loss_table.FIRST_LEVEL + len(self.percents) + 3 * directions
 
     def stored_order(self) -> np.ndarray:
         """For each column of the table, its pixel as counted line by line and grid by grid."""
-        outer = layout.stored_order(self.grid.height, self.grid.width)
-        window = layout.stored_order(WINDOW, WINDOW)
+        outer = loss_table.stored_order(self.grid.height, self.grid.width)
+        window = loss_table.stored_order(WINDOW, WINDOW)
         return np.concatenate(
             [outer, *(window + first for first in range(len(outer), self.pixels, len(window)))]
         )
 
-    def build(self) -> Field:
+    def build(self) -> LossTable:
         counts = [self.row_count(victim) for victim in self.victims]
         table = np.empty((sum(counts), self.pixels), np.float32)
         rows, centres = [], []
@@ -139,12 +139,14 @@ class FieldRecipe:
             first, place = end - counts[site], victim.site
             grids = self._fill_site(site, table[first:end])
             centres.append([_column_and_row(grid, place) for grid in grids])
-            steered = first + layout.FIRST_LEVEL + len(self.percents) if steering_deg(place) else 0
+            steered = (
+                first + loss_table.FIRST_LEVEL + len(self.percents) if steering_deg(place) else 0
+            )
             rows.append((first, steered, end - 3 if self.transmitter.draws_aim else 0))
         order = self.stored_order()
         for values in table:
             values[:] = values[order]
-        return Field(
+        return LossTable(
             table,
             np.array(rows),
             np.array([time_scale(min(each, 50)) for each in self.percents]),
@@ -157,17 +159,18 @@ class FieldRecipe:
         )
 
     def _patterns(self) -> np.ndarray:
-        """The last is the terminal's, used if it tracks a satellite, at one frequency."""
+        """The sites' patterns, then that of the terminal, which is used if it tracks a
+        satellite."""
         antennas = [(victim.site.antenna, victim.frequency_ghz) for victim in self.victims]
         return patterns([*antennas, (self.transmitter.antenna, self.victims[0].frequency_ghz)])
 
     def _fill_site(self, site: int, rows: np.ndarray) -> list[PixelGrid]:
-        """Where a window has no loss of its own, the grid before it serves."""
+        """Fills a site's rows, and returns its grids. A gap in a window takes the coarser grid."""
         victim, grid = self.victims[site], self.grid
         values = rows[:, : (first := grid.width * grid.height)].reshape(-1, grid.height, grid.width)
         values[:] = 0
-        values[: layout.FIRST_LEVEL] = BEYOND_HORIZON_DB * 10
-        values[layout.FIRST_LEVEL :][: len(self.percents)] = -BEYOND_HORIZON_DB * LN_A_DB
+        values[: loss_table.FIRST_LEVEL] = BEYOND_HORIZON_DB * 10
+        values[loss_table.FIRST_LEVEL :][: len(self.percents)] = -BEYOND_HORIZON_DB * LN_PER_DB
         self._paint(victim, self.outer[site], values)
         grids = [grid]
         for losses in self.windows[site]:
@@ -181,7 +184,7 @@ class FieldRecipe:
             grids.append(window)
         return grids
 
-    def _paint(self, victim: Victim, losses: Losses, values: np.ndarray) -> None:
+    def _paint(self, victim: Victim, losses: SiteGrids, values: np.ndarray) -> None:
         grid, site = losses.grid, victim.site
         for tile in frozenset().union(*(tiles for _, tiles in losses.specs.values())):
             lon, lat = grid.to_lonlat(grid.x[tile.cols], grid.y[tile.rows, None])
@@ -220,26 +223,26 @@ class FieldRecipe:
             directions += unit_vector(back_deg, tx_deg)
         else:
             below_db = discrimination_db(transmitter, victim.frequency_ghz, back_deg, tx_deg)
-        rung = np.searchsorted(RADII_KM, distance_km.astype(np.float32), "right") - 1
+        step = np.searchsorted(RADII_KM, distance_km.astype(np.float32), "right") - 1
         antennas_db = (each.astype(np.float32) for each in (gain_dbi, below_db))
-        levels = Coupling(losses_db, *antennas_db).isolation_db * -LN_A_DB
-        return [distance_km, rung, zone_db, *levels, *directions]
+        levels = Coupling(losses_db, *antennas_db).isolation_db * -LN_PER_DB
+        return [distance_km, step, zone_db, *levels, *directions]
 
 
 _building = threading.Lock()
 
 
 @lru_cache(maxsize=1)
-def _fields(recipes: frozenset[FieldRecipe]) -> dict[FieldRecipe, Field]:
+def _loss_tables(recipes: frozenset[LossTableRecipe]) -> dict[LossTableRecipe, LossTable]:
     return {recipe: recipe.build() for recipe in recipes}
 
 
-_starts = lru_cache(maxsize=1)(StartsRecipe.build)
+_placement = lru_cache(maxsize=1)(PlacementRecipe.build)
 
 
 def built(
-    starts: StartsRecipe, recipes: frozenset[FieldRecipe]
-) -> tuple[Starts, dict[FieldRecipe, Field]]:
-    """Kept in the worker until others are asked for."""
+    placement: PlacementRecipe, recipes: frozenset[LossTableRecipe]
+) -> tuple[Placement, dict[LossTableRecipe, LossTable]]:
+    """The built tables. A worker keeps them until it is asked for others."""
     with _building:
-        return _starts(starts), _fields(recipes)
+        return _placement(placement), _loss_tables(recipes)

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from quietzone.catalog.arrays import Array
-from quietzone.tasks.monte_carlo.ladders import EXCESS_DB, LIMIT_RUNG, RADII_KM, RUNGS_A_DB
-from quietzone.tasks.network.scene import Scene
+from quietzone.tasks.monte_carlo.exceedance import EXCESS_DB, LIMIT_STEP, RADII_KM, STEPS_PER_DB
+from quietzone.tasks.network.scenario import NetworkScenario
 from quietzone.tasks.network.trials import draw, simulate, station_counts, tables_of
 
 RANKING, SOLVING, CONFIRMING = range(3)
-"""What trials are for. Each has random numbers of its own."""
+"""The purposes of trials. Each has random numbers of its own."""
 
 
-def ladders_of(solve: tuple[str, ...], stations: int) -> dict[str, np.ndarray]:
-    """The value on each rung. Chosen stations are set beside a circle, so they need both."""
+def curve_axes(solve: tuple[str, ...], stations: int) -> dict[str, np.ndarray]:
+    """The axis of each curve. Chosen stations are compared with a circle, so they need radii."""
     found = {"excess_db": EXCESS_DB}
     if {"exclusion_km", "stations"} & set(solve):
         found["exclusion_km"] = RADII_KM
@@ -24,38 +24,40 @@ def ladders_of(solve: tuple[str, ...], stations: int) -> dict[str, np.ndarray]:
     return found
 
 
-class Pass(NamedTuple):
+class NetworkPass(NamedTuple):
     """A scenario's trials for one purpose."""
 
-    scene: Scene
+    scenario: NetworkScenario
     purpose: int
     ranks: Array | None
 
     @property
     def widths(self) -> dict[str, int]:
-        """Of a site's tallies: trials lost on each ladder, then sums of power over the limit."""
-        ladders = ladders_of(self.scene.network.solve, self.scene.listed)
-        widths = {name: len(values) for name, values in ladders.items()}
+        """The length of each of a site's tallies: lost trials by axis, then sums of power."""
+        axes = curve_axes(self.scenario.network.solve, self.scenario.listed)
+        widths = {name: len(values) for name, values in axes.items()}
         if self.purpose == SOLVING:
-            widths |= {"power": 2, "by_station": self.scene.listed + len(self.scene.placed)}
+            widths |= {"power": 2, "by_station": self.scenario.listed + len(self.scenario.placed)}
         return widths
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.scene.study.sites), sum(self.widths.values())
+        return len(self.scenario.study.sites), sum(self.widths.values())
 
     def unpacked(self, packed: np.ndarray) -> dict[str, np.ndarray]:
         parts = np.split(packed, np.cumsum(list(self.widths.values()))[:-1], axis=1)
         return dict(zip(self.widths, parts, strict=True))
 
     def run(self, batch: int, trials: int) -> np.ndarray:
-        scene = self.scene
-        generator = np.random.default_rng([self.purpose, batch, scene.network.seed])
+        scenario = self.scenario
+        generator = np.random.default_rng([self.purpose, batch, scenario.network.seed])
         ranks = self.ranks.read((0, 0))[0] if self.ranks else None
-        outcome = simulate(scene, draw(scene, generator, trials), tables_of(scene).has_radii, ranks)
+        outcome = simulate(
+            scenario, draw(scenario, generator, trials), tables_of(scenario).has_radii, ranks
+        )
         power = outcome.power.astype(float)
-        excess = np.ceil(10 * RUNGS_A_DB * np.log10(np.maximum(power, 1e-30))) + LIMIT_RUNG
-        rungs = {
+        excess = np.ceil(10 * STEPS_PER_DB * np.log10(np.maximum(power, 1e-30))) + LIMIT_STEP
+        steps = {
             "excess_db": excess.clip(0, len(EXCESS_DB)).astype(int),
             "exclusion_km": outcome.by_radius,
             "stations": outcome.by_rank,
@@ -66,15 +68,15 @@ class Pass(NamedTuple):
         }
         return np.hstack(
             [
-                _lost(rungs[name], n) if name in rungs else sums[name]
+                _lost(steps[name], n) if name in steps else sums[name]
                 for name, n in self.widths.items()
             ]
         )
 
 
-def _lost(lost_rungs: np.ndarray, rungs: int) -> np.ndarray:
-    """From (site, trial), on how many rungs each is lost, to (site, rung), how many are lost."""
-    counts = np.array([np.bincount(each, minlength=rungs + 1) for each in lost_rungs])
+def _lost(lost_steps: np.ndarray, steps: int) -> np.ndarray:
+    """Lost trials as (site, step), from the number of steps that lose each (site, trial)."""
+    counts = np.array([np.bincount(each, minlength=steps + 1) for each in lost_steps])
     return counts[:, :0:-1].cumsum(axis=1)[:, ::-1]
 
 

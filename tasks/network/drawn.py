@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quietzone.kernels.empirical import p2108
-from quietzone.kernels.network.chances import QUANTILES, quantile_shares
+from quietzone.kernels.network.lane_draws import QUANTILES, quantile_shares
 from quietzone.study.keys.clutter import FROM_LAND_COVER, SLANT_PATH
 from quietzone.study.keys.propagation import Propagation
 from quietzone.study.keys.study import Study
@@ -20,8 +20,8 @@ _CLUTTER_KM = np.geomspace(0.001, 2, 768)  # beyond the last, the loss does not 
 _CLUTTER_DEG = np.geomspace(3, 93, 768) - 3  # closest where the slant path's loss changes fastest
 
 
-class Paths(NamedTuple):
-    """From some stations to one receiver."""
+class PathsToReceiver(NamedTuple):
+    """The paths from some stations to one receiver."""
 
     frequency_ghz: float
     site_m: float  # the receiver's height above the ground
@@ -30,7 +30,7 @@ class Paths(NamedTuple):
     cover: np.ndarray  # the land cover at the station
 
 
-class Drawn(NamedTuple):
+class DrawnLoss(NamedTuple):
     lines: np.ndarray  # for each path: its line of the table, or −1 if it has no such loss
     loss_db: np.ndarray  # (line, quantile), at `quantile_shares`
 
@@ -42,7 +42,7 @@ def fixed_part(propagation: Propagation) -> Propagation:
 
 
 def without_drawn(study: Study) -> Study:
-    """The same for a study. Each of its transmitters then has its own clutter."""
+    """The study without its drawn losses. Each transmitter then has its own clutter model."""
     models = (fixed_part(study.model_for(t)) for t in study.transmitters)
     transmitters = tuple(
         each.model_copy(update={"tx_clutter": model.tx_clutter})
@@ -60,7 +60,7 @@ def _clutter_db(
     return np.transpose([loss_db(at, frequency_ghz, p) for p in 100 * quantile_shares()])
 
 
-def _clutter(study: Study, transmitter: Transmitter, paths: Paths) -> Drawn | None:
+def _clutter(study: Study, transmitter: Transmitter, paths: PathsToReceiver) -> DrawnLoss | None:
     clutter = study.model_for(transmitter).tx_clutter
     if not (clutter and clutter.is_drawn):
         return None
@@ -75,33 +75,36 @@ def _clutter(study: Study, transmitter: Transmitter, paths: Paths) -> Drawn | No
         lines = np.where(is_in_slant_clutter(*heights_m), lines, -1)
     if clutter.category == FROM_LAND_COVER:
         lines = np.where(np.array([kind.built_up for kind in KINDS])[paths.cover], lines, -1)
-    return Drawn(lines, _clutter_db(loss_db, paths.frequency_ghz, tuple(known[steps])))
+    return DrawnLoss(lines, _clutter_db(loss_db, paths.frequency_ghz, tuple(known[steps])))
 
 
-def _building(_study: Study, transmitter: Transmitter, paths: Paths) -> Drawn | None:
+def _building(_study: Study, transmitter: Transmitter, paths: PathsToReceiver) -> DrawnLoss | None:
     if not (share := indoors.indoor_share(transmitter)):
         return None
-    # Those outdoors come first, where the quantiles are closest: a few of them can rule the sum.
+    # Outdoor stations come first, where the quantiles are densest: a few can dominate the sum.
     inside = (quantile_shares() - (1 - share)) / share
     loss_db = np.zeros((1, QUANTILES))
     loss_db[0, inside > 0] = indoors.quantiles_db(
         transmitter, paths.frequency_ghz, inside[inside > 0]
     )
-    return Drawn(np.zeros(len(paths.distance_km), int), loss_db)
+    return DrawnLoss(np.zeros(len(paths.distance_km), int), loss_db)
 
 
-_LOSSES: tuple[Callable[[Study, Transmitter, Paths], Drawn | None], ...] = (_clutter, _building)
+_LOSSES: tuple[Callable[[Study, Transmitter, PathsToReceiver], DrawnLoss | None], ...] = (
+    _clutter,
+    _building,
+)
 """Each has random numbers of its own, the same toward every site."""
 LOSS_COUNT = len(_LOSSES)
 
 
 class DrawnTables:
-    """Gathers lines as the kernels read them: shares of the power. The first lets all pass."""
+    """Collects quantiles of the share of power that passes. The first row has no loss."""
 
     def __init__(self, study: Study) -> None:
         self._study, self._parts = study, [np.ones((1, QUANTILES), np.float32)]
 
-    def add(self, transmitter: Transmitter, paths: Paths) -> np.ndarray:
+    def add(self, transmitter: Transmitter, paths: PathsToReceiver) -> np.ndarray:
         """Returns (loss, path): lines of `table`."""
         lines = np.zeros((LOSS_COUNT, len(paths.distance_km)), np.int32)
         for own, loss_of in zip(lines, _LOSSES, strict=True):

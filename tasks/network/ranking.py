@@ -7,7 +7,7 @@ order to go are not those that it was fitted to, and runs with other seeds can b
 import numpy as np
 
 from quietzone.tasks.network.batch import RANKING
-from quietzone.tasks.network.scene import Scene
+from quietzone.tasks.network.scenario import NetworkScenario
 from quietzone.tasks.network.trials import (
     Draws,
     draw,
@@ -18,36 +18,38 @@ from quietzone.tasks.network.trials import (
 )
 
 TRIALS, CRITICAL_TRIALS = 8192, 2048
-_RIDGE = 0.01
+_LEAST_WEIGHT = 0.01
 
 
 def _ranks(*scores: np.ndarray) -> np.ndarray:
-    """From 0 for the highest. Later scores settle ties."""
+    """The rank of each score, from 0 for the highest. Later scores break ties."""
     ranks = np.empty(len(scores[0]), np.int64)
     ranks[np.lexsort([-each for each in reversed(scores)])] = np.arange(len(ranks))
     return ranks
 
 
 def _merged(scores: np.ndarray, weights: np.ndarray, nearness: np.ndarray) -> np.ndarray:
-    """One order from each site's scores, in which a site gets turns in proportion to its weight."""
-    turns = [(_ranks(each, nearness) + 0.5) / w for each, w in zip(scores, weights, strict=True)]
-    return _ranks(-np.min(turns, axis=0), nearness)
+    """Merges the sites' rankings. Each site contributes stations in proportion to its weight."""
+    positions = [
+        (_ranks(each, nearness) + 0.5) / w for each, w in zip(scores, weights, strict=True)
+    ]
+    return _ranks(-np.min(positions, axis=0), nearness)
 
 
-class _Judge:
-    def __init__(self, scene: Scene, draws: Draws) -> None:
-        self._scene, self._draws, self._counts = scene, draws, station_counts(scene.listed)
-        self.tolerated = int(len(draws.streams) * scene.network.tolerated_percent / 100)
+class _OrderSearch:
+    def __init__(self, scenario: NetworkScenario, draws: Draws) -> None:
+        self._scenario, self._draws, self._counts = scenario, draws, station_counts(scenario.listed)
+        self.tolerated = int(len(draws.streams) * scenario.network.tolerated_percent / 100)
         self._best: tuple[tuple[float, ...], np.ndarray] | None = None
 
     def try_order(self, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Returns how many stations each site needs, and its trials from the hardest to mend."""
-        lost_rungs = simulate(self._scene, self._draws, ranks=ranks).by_rank
-        hardest = np.argsort(-lost_rungs, axis=1, kind="stable")
-        rungs = np.take_along_axis(lost_rungs, hardest, 1)[:, self.tolerated]
-        if not self._best or (rungs.max(), rungs.sum()) < self._best[0]:
-            self._best = (rungs.max(), rungs.sum()), ranks
-        return self._counts[rungs.clip(max=len(self._counts) - 1)], hardest
+        """Returns how many stations each site needs, and its trials by how many they need."""
+        lost_steps = simulate(self._scenario, self._draws, ranks=ranks).by_rank
+        hardest = np.argsort(-lost_steps, axis=1, kind="stable")
+        steps = np.take_along_axis(lost_steps, hardest, 1)[:, self.tolerated]
+        if not self._best or (steps.max(), steps.sum()) < self._best[0]:
+            self._best = (steps.max(), steps.sum()), ranks
+        return self._counts[steps.clip(max=len(self._counts) - 1)], hardest
 
     @property
     def best(self) -> np.ndarray:
@@ -55,34 +57,36 @@ class _Judge:
         return self._best[1]
 
 
-def rank_stations(scene: Scene) -> np.ndarray:
-    """The best of three orders: by distance, by mean power, and by power where it decides.
+def rank_stations(scenario: NetworkScenario) -> np.ndarray:
+    """The best of three rankings: by distance, by mean power, and by power in critical trials.
 
     A station counts for at most the limit in one trial, which is lost however far it goes over.
     """
-    generator, tables = np.random.default_rng([RANKING]), tables_of(scene)
+    generator, tables = np.random.default_rng([RANKING]), tables_of(scenario)
     assert tables.listed
-    draws, sites = draw(scene, generator, TRIALS), range(len(scene.study.sites))
-    judge, heard = _Judge(scene, draws), tables.listed.stations.heard
-    nearness = np.where(heard, -tables.listed.distance_km, -np.inf)
-    cured = [1 - np.min([c.left for c in tables.columns if c.site == s], axis=0) for s in sites]
+    draws, sites = draw(scenario, generator, TRIALS), range(len(scenario.study.sites))
+    search, included = _OrderSearch(scenario, draws), tables.listed.stations.included
+    nearness = np.where(included, -tables.listed.distance_km, -np.inf)
+    removed = [1 - np.min([c.left for c in tables.columns if c.site == s], axis=0) for s in sites]
 
     def scores_in(trials: Draws) -> np.ndarray:
-        return simulate(scene, trials, most=1.0).by_station[:, : scene.listed] * cured
+        return simulate(scenario, trials, most=1.0).by_station[:, : scenario.listed] * removed
 
-    needs, _ = judge.try_order(_ranks(nearness))
-    needs, hardest = judge.try_order(_merged(mean := scores_in(draws), needs + _RIDGE, nearness))
-    # The trials that are just mended, or just not: their weather and pointing, drawn many times.
-    critical = hardest[:, judge.tolerated * 3 // 4 : judge.tolerated * 5 // 4 + 1]
+    needs, _ = search.try_order(_ranks(nearness))
+    needs, hardest = search.try_order(
+        _merged(mean := scores_in(draws), needs + _LEAST_WEIGHT, nearness)
+    )
+    # Critical trials are those near the tolerated rank. Their weather and pointing are reused.
+    critical = hardest[:, search.tolerated * 3 // 4 : search.tolerated * 5 // 4 + 1]
     scores = mean * 1e-9
     for site in np.flatnonzero(needs):
         again = draws.taken(np.resize(critical[site], CRITICAL_TRIALS))
         scores[site] += scores_in(again._replace(streams=new_streams(generator, CRITICAL_TRIALS)))[
             site
         ]
-    # With several sites, each round shifts the turns toward those that still need most.
+    # With several sites, each round gives more weight to those that need the most stations.
     weights = np.ones(len(sites))
     for _ in range(1 if len(sites) == 1 else 4):
-        weights = weights / weights.sum() * (needs + _RIDGE)
-        needs, _ = judge.try_order(_merged(scores, weights, nearness))
-    return judge.best
+        weights = weights / weights.sum() * (needs + _LEAST_WEIGHT)
+        needs, _ = search.try_order(_merged(scores, weights, nearness))
+    return search.best

@@ -10,12 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from quietzone.study.keys.study import Study
-from quietzone.tasks.monte_carlo.ladders import EXCESS_DB
+from quietzone.tasks.monte_carlo.exceedance import EXCESS_DB
 from quietzone.tasks.satellites import cells
-from quietzone.tasks.satellites.trials import AVOIDANCE_DEG, Sky, Trials, satellites_of, systems_of
+from quietzone.tasks.satellites.trials import (
+    AVOIDANCE_DEG,
+    SiteTrials,
+    Sky,
+    satellites_of,
+    systems_of,
+)
 
 SOLVING, CONFIRMING = range(2)
-"""What trials are for. Each has random numbers of its own."""
+"""The purposes of trials. Each has random numbers of its own."""
 
 _RATIOS = 10 ** (EXCESS_DB / 10)
 
@@ -53,7 +59,7 @@ class SkyPass(NamedTuple):
         study = self.sky.study
         packed, groups = np.zeros(shape_of(study)), groups_of(study)
         for site in range(len(study.sites)):
-            simulated = Trials(self.sky, self.purpose, site)
+            simulated = SiteTrials(self.sky, self.purpose, site)
             tallies = {name: each[site, ...] for name, each in unpacked(study, packed).items()}
             for trial in map(simulated.run, trials):
                 tallies["failed_orbits"] += trial.failed
@@ -62,7 +68,7 @@ class SkyPass(NamedTuple):
 
 
 def shape_of(study: Study) -> tuple[int, int]:
-    """Of a batch: a row for each site."""
+    """The shape of a batch, which has a row for each site."""
     return len(study.sites), sum(math.prod(each.values()) for each in tally_dims(study).values())
 
 
@@ -81,7 +87,7 @@ def _count(
     groups: list[list[int]],
     pointing: cells.Pointing,
 ) -> None:
-    """Add a site's trial. A pointing is judged by the criterion that it passes by most."""
+    """Adds a site's trial. A pointing is judged by the criterion that it exceeds most."""
     numbers, _, weights = pointing
     for group, members in enumerate(groups):
         worst = ratios[members].sum(axis=0).max(axis=0)

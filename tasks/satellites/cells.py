@@ -60,16 +60,18 @@ def _shares(edges: np.ndarray, part: np.ndarray, is_fixed: bool) -> np.ndarray:
 
 
 def pointing_within(azimuths: Span, elevations: Span, horizon_deg: np.ndarray) -> Pointing:
-    """Within these ranges, and above the highest point of the horizon in each cell.
+    """The pointings within these ranges, and above the highest point of each cell's horizon.
 
     `horizon_deg` is at even steps of azimuth, from 0° to 360°.
     """
     (left, right), (low, high) = CELLS
     width_deg = clockwise_deg(azimuths)
-    # Of a range that passes north, a cell takes the turn that overlaps it most.
+    # A range that passes north has two parts. A cell takes the one that overlaps it most.
     starts = azimuths[0] % 360 + np.array([[0], [-360]])
-    turns = np.array([np.maximum(left, starts), np.minimum(right, starts + width_deg)])
-    across = np.take_along_axis(turns, (turns[1] - turns[0]).argmax(0)[None, None], 1)[:, 0]
+    overlaps = np.array([np.maximum(left, starts), np.minimum(right, starts + width_deg)])
+    across = np.take_along_axis(overlaps, (overlaps[1] - overlaps[0]).argmax(0)[None, None], 1)[
+        :, 0
+    ]
     if width_deg == 360:
         across = CELLS.azimuth_deg
     steps = across * (len(horizon_deg) - 1) / 360

@@ -16,7 +16,7 @@ from quietzone.formats.orbits.elements import ECCENTRICITY, propagate, records_o
 from quietzone.tasks.satellites.cells import directions
 
 _DAY_S = 86_400
-_TURN_A_DAY = 2 * math.pi * 1.00273790935  # the Earth's, against the stars
+_EARTH_ROTATION_PER_DAY = 2 * math.pi * 1.00273790935  # the Earth's, against the stars
 _WGS84 = Geod(ellps="WGS84")
 
 # With these, the series is within a few metres of SGP4. An eccentric orbit turns fast at its
@@ -56,7 +56,7 @@ class Observer(NamedTuple):
         return (fixed_km - self.position_km) @ self.axes.T
 
 
-class Span(NamedTuple):
+class OrbitSpan(NamedTuple):
     """Some satellites over a stretch of time."""
 
     seconds: float
@@ -75,7 +75,7 @@ class Span(NamedTuple):
 
 def earth_fixed(teme_km: np.ndarray, start: float, seconds: np.ndarray) -> np.ndarray:
     """SGP4's positions, as (satellite, time, xyz), turned with the Earth."""
-    angle = gstime(start) + _TURN_A_DAY * seconds / _DAY_S
+    angle = gstime(start) + _EARTH_ROTATION_PER_DAY * seconds / _DAY_S
     (x, y, z), cos, sin = np.moveaxis(teme_km, -1, 0), np.cos(angle), np.sin(angle)
     return np.stack([cos * x + sin * y, cos * y - sin * x, z], -1)
 
@@ -95,14 +95,14 @@ class Constellation:
             for first in range(0, len(numbers), _MOST_AT_ONCE)
         ]
 
-    def spans(self, start: float, period_s: float, is_on: np.ndarray) -> Iterator[Span]:
-        """Together they cover the period once, for each satellite that is on."""
+    def spans(self, start: float, period_s: float, is_on: np.ndarray) -> Iterator[OrbitSpan]:
+        """Yields spans that together cover the period once, for each satellite that is on."""
         for longest_s, numbers in self._parts:
             if not (records := [self._records[n] for n in numbers[is_on[numbers]].tolist()]):
                 continue
             array, count = SatrecArray(records), math.ceil(period_s / longest_s)
             for number in range(count):
                 seconds = (number + _NODES) * period_s / count
-                teme_km, is_sound = propagate(array, start, seconds / _DAY_S)
-                fixed_km = earth_fixed(teme_km[is_sound], start, seconds)
-                yield Span(period_s / count, fixed_km, int((~is_sound).sum()))
+                teme_km, is_valid = propagate(array, start, seconds / _DAY_S)
+                fixed_km = earth_fixed(teme_km[is_valid], start, seconds)
+                yield OrbitSpan(period_s / count, fixed_km, int((~is_valid).sum()))

@@ -47,7 +47,7 @@ class SlantAir(NamedTuple):
         return cls(np.maximum.accumulate(np.degrees(rays.bending_rad)[::-1])[::-1], rays.gas_db)
 
     def true_deg(self, apparent_deg: np.ndarray) -> np.ndarray:
-        """The air lifts a satellite, which is therefore seen from below the horizon."""
+        """The geometric elevation of a satellite that refraction shows at `apparent_deg`."""
         return apparent_deg - np.interp(apparent_deg, _TRACED_DEG, self.bending_deg)
 
     def loss_db(self, true_deg: np.ndarray) -> np.ndarray:
@@ -55,7 +55,7 @@ class SlantAir(NamedTuple):
 
 
 class SpacePaths(NamedTuple):
-    """From a site to points of the sky."""
+    """The paths from a site to points in the sky."""
 
     unit: np.ndarray  # east, north and up on the first axis
     range_km: np.ndarray
@@ -79,7 +79,7 @@ class SpacePaths(NamedTuple):
         return np.degrees(np.arctan2(across_km, self.range_km - along_km))
 
     def coupling(self, transmitter: Transmitter, ghz: float, air: SlantAir | None) -> Coupling:
-        """Without the site's gain. A flux density's power is that through a square metre."""
+        """The coupling without the site's gain. A flux density's power is that through 1 m²."""
         if transmitter.pfd:
             loss_db = flux_over_power_db(ghz) + transmitter.pfd.below_peak_db(self.elevation_deg)
         else:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from quietzone.kernels.lanes import WIDTH
-from quietzone.kernels.satellites.sums import FAR_RINGS, Patches, Rings, Room, sum_tracks
+from quietzone.kernels.satellites.sums import FAR_RINGS, GainRings, Patches, RingScratch, sum_tracks
 from quietzone.kernels.satellites.tracks import Horizon, cut_tracks
-from quietzone.tasks.satellites.orbits import Observer, Span
+from quietzone.tasks.satellites.orbits import Observer, OrbitSpan
 
 SEGMENT_DEG = 2.0  # at most
 _PATCH = math.radians(1.5)
@@ -42,7 +42,7 @@ class Segments(NamedTuple):
 
 
 def segments_of(
-    span: Span, observer: Observer, horizon_deg: np.ndarray, finest_deg: float
+    span: OrbitSpan, observer: Observer, horizon_deg: np.ndarray, finest_deg: float
 ) -> Iterator[Segments]:
     """The tracks above the horizon. At the zenith, a segment is no longer than `finest_deg`."""
     series, speeds_km_s = span.series(observer), span.speeds_km_s
@@ -80,7 +80,7 @@ def _patches(unit: np.ndarray, energy: np.ndarray) -> Patches:
     )
 
 
-class Dish:
+class RingPattern:
     """A round pattern as rings. `gain_dbi` takes angles from the axis, in degrees.
 
     Zones lie between the angles `zones_deg`, which rise, and then out to 180°. What is nearer to
@@ -105,7 +105,7 @@ class Dish:
         squares = np.r_[edges[:-1] ** 2, 5]  # the last takes what rounding puts beyond 180°
         first_row = (edges[:-1].searchsorted(np.append(far_edges, 2), "right") - 1) // WIDTH
         inner, outer = _lanes(squares[:-1], 5), _lanes(squares[1:], 5)
-        self._rings = Rings(inner, outer, first_row, gains, np.array(starts))
+        self._rings = GainRings(inner, outer, first_row, gains, np.array(starts))
         lobe_deg = _ANGLES_DEG[np.argmax(fine_db < fine_db[0] - _MAIN_LOBE_DB)]
         self._near_deg = max(_NEAR_DEG, min(max(lobe_deg, 2 * zones_deg[0]), _WIDEST_LOBE_DEG))
         self.zones = len(zones_deg)
@@ -124,6 +124,6 @@ class Dish:
         chord = max(float(_chord(self._near_deg)), math.sqrt(2 * _NEAR_SEGMENTS / energy.shape[1]))
         ring_of = np.empty(patches.centres.shape[1:], np.int32)
         near, far = np.empty_like(self._rings.inner), np.empty(FAR_RINGS, np.float32)
-        room = Room(near, far, ring_of, ring_of.ravel())
-        sum_tracks(patches, self._rings, int(chord * FAR_RINGS / 2), aims, room, received)
+        scratch = RingScratch(near, far, ring_of, ring_of.ravel())
+        sum_tracks(patches, self._rings, int(chord * FAR_RINGS / 2), aims, scratch, received)
         return received * most

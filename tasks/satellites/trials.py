@@ -14,9 +14,9 @@ from quietzone.study.radio.budget import Coupling, margin_db
 from quietzone.study.radio.emission import dbw, watts
 from quietzone.study.radio.spectrum import Spectrum
 from quietzone.tasks.satellites.cells import Pointing, pointing_within
-from quietzone.tasks.satellites.orbits import Constellation, Observer, Span
+from quietzone.tasks.satellites.orbits import Constellation, Observer, OrbitSpan
 from quietzone.tasks.satellites.paths import SlantAir, SpacePaths, finest_deg
-from quietzone.tasks.satellites.sums import Dish, segments_of
+from quietzone.tasks.satellites.sums import RingPattern, segments_of
 
 AVOIDANCE_DEG = (
     np.r_[0:10, 10:200:5, 200:1000:25, 1000:3000:100, 3000 : 100 * MOST_AVOIDANCE_DEG + 1 : 200]
@@ -55,8 +55,8 @@ def _constellation(orbits: StoredOrbits) -> Constellation:
     return Constellation(orbits.elements.read((0, 0)))
 
 
-class Outlook(NamedTuple):
-    """How a site stands under the sky."""
+class SkyView(NamedTuple):
+    """A site's altitude and horizon."""
 
     altitude_m: float
     horizon_deg: np.ndarray  # at `horizon.AZIMUTHS_DEG`
@@ -75,16 +75,16 @@ class Sky(NamedTuple):
 
     study: Study
     orbits: list[StoredOrbits]  # by transmitter
-    outlooks: list[Outlook]  # by site
+    sky_views: list[SkyView]  # by site
 
 
 class Telescope:
-    """A site under the sky: the paths to it, and what it makes of the power on those."""
+    """A site's antenna and criteria, and the paths from satellites to it."""
 
-    def __init__(self, study: Study, site: Site, outlook: Outlook) -> None:
+    def __init__(self, study: Study, site: Site, sky_view: SkyView) -> None:
         table, victim = satellites_of(study), study.victim_of(site)
-        self.pointing = outlook.pointing(site, table.min_elevation_deg)
-        self._observer = Observer.at(site.lon, site.lat, outlook.altitude_m)
+        self.pointing = sky_view.pointing(site, table.min_elevation_deg)
+        self._observer = Observer.at(site.lon, site.lat, sky_view.altitude_m)
         self._spectra = [Spectrum(victim, each) for each in study.transmitters]
         self._criteria = [each.criteria() for each in self._spectra]
         self._names = list(dict.fromkeys(c.name for each in self._criteria for c in each))
@@ -93,16 +93,18 @@ class Telescope:
         zones_deg = np.maximum(tried_deg, table.avoidance_deg)
         self._shape = len(self.pointing.numbers), len(zones_deg)
         self._dishes = {
-            ghz: Dish(partial(victim.gain_dbi, aim_deg=(0, 0), frequency_ghz=ghz), zones_deg)
+            ghz: RingPattern(partial(victim.gain_dbi, aim_deg=(0, 0), frequency_ghz=ghz), zones_deg)
             for ghz in frequencies_ghz
         }
-        self._airs, self._horizon_deg = {}, outlook.horizon_deg
+        self._airs, self._horizon_deg = {}, sky_view.horizon_deg
         for ghz in frequencies_ghz if table.gas else ():
-            self._airs[ghz] = air = SlantAir.above(outlook.altitude_m, ghz, table.water_vapour_g_m3)
-            self._horizon_deg = air.true_deg(outlook.horizon_deg)
+            self._airs[ghz] = air = SlantAir.above(
+                sky_view.altitude_m, ghz, table.water_vapour_g_m3
+            )
+            self._horizon_deg = air.true_deg(sky_view.horizon_deg)
         self._finest_deg = [finest_deg(s.transmitter, s.frequencies_ghz) for s in self._spectra]
 
-    def receive(self, number: int, span: Span, aims: np.ndarray) -> Received:
+    def receive(self, number: int, span: OrbitSpan, aims: np.ndarray) -> Received:
         """What reaches the receiver of a transmitter's power, over a span of time."""
         spectrum, finest = self._spectra[number], self._finest_deg[number]
         found = {ghz: np.zeros(self._shape) for ghz in spectrum.frequencies_ghz}
@@ -132,7 +134,7 @@ class Trial(NamedTuple):
     failed: int  # the times that SGP4 gave no position for a satellite
 
 
-class Trials:
+class SiteTrials:
     """A scenario's trials at one site. Each site meets the same satellites in a trial.
 
     Random numbers depend only on the seed, the purpose and the trial's number.
@@ -141,7 +143,7 @@ class Trials:
     def __init__(self, sky: Sky, purpose: int, site: int = 0) -> None:
         self._sky, self._purpose, self._table = sky, purpose, satellites_of(sky.study)
         self.period_s = self._table.averaging_s(sky.study.sites)
-        self.telescope = Telescope(sky.study, sky.study.sites[site], sky.outlooks[site])
+        self.telescope = Telescope(sky.study, sky.study.sites[site], sky.sky_views[site])
         self._constellations = list(map(_constellation, sky.orbits))
 
     def _random(self, trial: int, stream: int) -> np.random.Generator:
@@ -152,7 +154,7 @@ class Trials:
         return self.telescope.pointing.draw(self._random(trial, 1))
 
     def start(self, trial: int, transmitter: int) -> float:
-        """A Julian date."""
+        """The Julian date at which a trial starts."""
         days = self._table.window_days * self._random(trial, 0).random()
         return self._sky.orbits[transmitter].start + days
 

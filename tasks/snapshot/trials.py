@@ -33,7 +33,7 @@ def outcomes_of(spectrum: Spectrum) -> list[str]:
 
 
 class _Draws(NamedTuple):
-    """Every pair and distance shares them, so curves are smooth and differences sure."""
+    """The draws of a batch. Every pair and distance shares them, so the curves are smooth."""
 
     bearing: np.ndarray  # these five are uniform from 0 to 1
     area: np.ndarray
@@ -56,7 +56,7 @@ def batch_count(snapshot: Snapshot) -> int:
 
 
 def count_failures(snapshot: Snapshot, pairs: list[Pair], batch: int) -> np.ndarray:
-    """(pair, outcome, distance). It depends on the seed and the batch's number alone."""
+    """Failures as (pair, outcome, distance). They depend only on the seed and `batch`."""
     trials = min(BATCH_TRIALS, snapshot.trials - batch * BATCH_TRIALS)
     random = np.random.default_rng(np.random.SeedSequence(snapshot.seed, spawn_key=(batch,)))
     first = *random.random((5, trials)), *random.standard_normal((2, trials))
@@ -69,21 +69,21 @@ def _bearings_deg(span: tuple[float, float], share: np.ndarray) -> np.ndarray:
 
 
 def _between(span: tuple[float, float] | None, share: np.ndarray) -> np.ndarray:
-    """NaN with no span, which an antenna takes for the worst."""
+    """A uniform draw in a range. With no range it is NaN, and an antenna takes its worst case."""
     return span[0] + (span[1] - span[0]) * share if span else np.full(share.shape, np.nan)
 
 
-def _room_dbw(wanted: Wanted, noise_dbw: float, deviate: np.ndarray) -> np.ndarray:
+def _bearable_dbw(wanted: Wanted, noise_dbw: float, deviate: np.ndarray) -> np.ndarray:
     """The interference that a wanted signal can bear beside the noise: −inf where it has none."""
     most_dbw = wanted.level.dbw + wanted.fading_db * deviate - wanted.ratio_db
     return dbw(np.maximum(watts(most_dbw) - watts(noise_dbw), 0))
 
 
 def _faded(criterion: Criterion, wanted: Wanted | None, deviate: np.ndarray) -> Criterion:
-    """With the limit that each trial's wanted signal sets. Until then, the limit is the noise."""
+    """The criterion with the limit that the faded wanted signal sets in each trial."""
     limit_dbw = criterion.limit_dbw
     if wanted and criterion.name != "blocking":
-        limit_dbw = _room_dbw(wanted, limit_dbw, deviate)
+        limit_dbw = _bearable_dbw(wanted, limit_dbw, deviate)
     elif wanted and wanted.blocking_db is not None:
         limit_dbw = limit_dbw + wanted.fading_db * deviate
     return criterion._replace(limit_dbw=limit_dbw)
@@ -113,9 +113,11 @@ def _pair_failures(snapshot: Snapshot, pair: Pair, draws: _Draws) -> np.ndarray:
     criteria = [_faded(each, site.wanted, draws.wanted_fading) for each in criteria]
     is_noisy = np.zeros(len(bearing_deg), bool)
     if site.wanted:
-        is_noisy = np.isneginf(_room_dbw(site.wanted, victim.limit.dbw, draws.wanted_fading))
-    walls_db = [indoors.indoor_db(transmitter, each, draws.building) for each in frequencies_ghz]
-    drawn_db = np.where(draws.indoors < indoors.indoor_share(transmitter), walls_db, 0)
+        is_noisy = np.isneginf(_bearable_dbw(site.wanted, victim.limit.dbw, draws.wanted_fading))
+    buildings_db = [
+        indoors.indoor_db(transmitter, each, draws.building) for each in frequencies_ghz
+    ]
+    drawn_db = np.where(draws.indoors < indoors.indoor_share(transmitter), buildings_db, 0)
     drawn_db = drawn_db + snapshot.fading_db * draws.fading
     nearer = np.sqrt(1 - draws.area) if snapshot.position == "within" else np.ones(1)
     failures = np.zeros((len(OUTCOMES), len(distances_km(snapshot))), np.int64)
@@ -131,7 +133,7 @@ def _pair_failures(snapshot: Snapshot, pair: Pair, draws: _Draws) -> np.ndarray:
         couplings = {ghz: each._replace(loss_db=loss_db) for ghz, each, loss_db in parts}
         any_fails = is_noisy.copy()
         for criterion in criteria:
-            with np.errstate(invalid="ignore"):  # no power, against no room: that fails too
+            with np.errstate(invalid="ignore"):  # no power and no bearable power: that fails too
                 fails = ~(margin_db(criterion, couplings) >= 0)
             failures[OUTCOMES.index(criterion.name), step] = np.count_nonzero(fails)
             any_fails |= fails

@@ -47,12 +47,12 @@ def job_of(study, folder):
     return NetworkJob(read_study(study), Services(store, Threads(1), Progress()))
 
 
-def scene_of(study, folder):
+def scenario_of(study, folder):
     """With its paths and grids in the store."""
     job = job_of(study, folder)
     job.stage_terrain()
     job.compute_losses()
-    return job.plan.scenes[0]
+    return job.plan.scenarios[0]
 
 
 def simulated(study, folder):

@@ -16,7 +16,7 @@ from quietzone.flows.satellites.plan import SatellitePlan
 from quietzone.formats.lists.sites import read_study
 from quietzone.tasks.executor import Threads
 from quietzone.tasks.progress import Progress
-from quietzone.tasks.satellites.trials import Trials
+from quietzone.tasks.satellites.trials import SiteTrials
 
 LIGHT_M_S = 299_792_458
 DISH = {
@@ -48,7 +48,7 @@ class Simulated:
     def __init__(self, study, folder):
         plan = SatellitePlan(read_study(study), Store.at(folder).create())
         plan.put_orbits()
-        self.trials = Trials(plan.sky(plan.study), 0)
+        self.trials = SiteTrials(plan.sky(plan.study), 0)
         self.site, first = plan.study.sites[0], plan.study.transmitters[0]
         self.elements = plan.orbits[first.orbits].elements
 

@@ -48,7 +48,7 @@ def simulated(study, store, terrain=None, mapper=map):
 
 
 @numba.njit
-def call_pieces(traffic, starts, times, rules, chosen):
+def call_pieces(traffic, placement, times, rules, chosen):
     """The parts of calls in the chosen (period, channel), and every period's pointings."""
     found, aims = [], np.zeros((len(chosen), len(rules.steering), 3))
     for block in range(len(chosen) // BLOCK):
@@ -59,14 +59,14 @@ def call_pieces(traffic, starts, times, rules, chosen):
             start_s, end_s = calls.call_under_way(traffic, branch(line, 0))
             while start_s < BLOCK * rules.period_s:
                 stream = branch(line, number)
-                call = calls.draw_call(traffic, starts, times, stream, (start_s, end_s))
+                call = calls.draw_call(traffic, placement, times, stream, (start_s, end_s))
                 percent = min(calls.drawn_percent(stream), 50.0)
                 for period in range(BLOCK):
                     first = max(start_s, period * rules.period_s) - start_s
                     last = min(end_s, (period + 1) * rules.period_s) - start_s
                     if last > first and chosen[block * BLOCK + period, channel]:
                         what = float(block * BLOCK + period), float(channel), percent, first, last
-                        track = call.lon, call.lat, call.lon_a_second, call.lat_a_second
+                        track = call.lon, call.lat, call.lon_per_second, call.lat_per_second
                         found.append((*what, *track, call.speed_km_s, *call.aim))
                 number += 1
                 start_s = end_s + calls.gap_s(traffic, branch(line, number))
@@ -93,8 +93,8 @@ def _exact_losses(spec, ground, lon, lat, percent):
 def _exact_powers(job, site, chosen, spacing_km):
     """The power in each period from the chosen channels, with no grid and no table."""
     (work,), outer = job.plan.passes, job.plan.maps[0]
-    ((traffic, recipe),), (starts, views) = work.terminals, work.tables()
-    pieces, aims = call_pieces(traffic, starts, views[recipe].times, work.rules, chosen)
+    ((traffic, recipe),), (placement, lookups) = work.terminals, work.tables()
+    pieces, aims = call_pieces(traffic, placement, lookups[recipe].times, work.rules, chosen)
     steps = 1 + ((pieces[4] - pieces[3]) * pieces[9] / spacing_km).astype(int)
     period, channel, percent, first_s, last_s, lon, lat, east, north, _, *aim = pieces.repeat(
         steps, 1
@@ -129,7 +129,7 @@ def look_up_shifts_db(job, spacing_km):
     period where that is 25 dB under the percentile, or the period's total 20 dB over it.
     """
     (work,) = job.plan.passes
-    work = replace(work, rungs={"channels": len(work.terminals[0][0].levels) + 1})
+    work = replace(work, step_counts={"channels": len(work.terminals[0][0].levels) + 1})
     by_channel = work.powers(range(job.plan.blocks))[1]["channels"][..., -2::-1]
     shifts = []
     for site, powers in enumerate(by_channel.swapaxes(0, 1).astype(float)):

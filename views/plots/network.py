@@ -13,8 +13,8 @@ from matplotlib.colors import LogNorm
 from quietzone.study.area.footprint import from_polar
 from quietzone.study.keys.study import Study
 from quietzone.views.plots.panels import png_of
-from quietzone.views.plots.simulation import Curves, Sheet
-from quietzone.views.text.network import cure, worst_scenario
+from quietzone.views.plots.simulation import Curves, SimulationFigure
+from quietzone.views.text.network import action_on_chosen, worst_scenario
 from quietzone.views.text.simulation import label
 
 _MEASURES = {"exclusion_km": "Exclusion radius (km)", "stations": "Stations chosen"}
@@ -25,7 +25,9 @@ def network_png(
     study: Study, summary: dict[str, Any], curves: Mapping[str, Curves], data: xr.Dataset
 ) -> bytes:
     measures = [name for name in _MEASURES if name in curves]
-    sheet = Sheet(study.name, summary, "trials", len(measures) + bool(summary["stations"]))
+    sheet = SimulationFigure(
+        study.name, summary, "trials", len(measures) + bool(summary["stations"])
+    )
     sheet.distributions(curves["excess_db"], "Power of the whole network (dBW)")
     for name in measures:
         sheet.measure(curves[name], _MEASURES[name])
@@ -43,7 +45,7 @@ def _stations(axes: Axes, study: Study, scenario: dict[str, Any], data: xr.Datas
         chosen = data["chosen"].values > 0
         axes.scatter(lon[~chosen], lat[~chosen], size, "#b8c4cf", linewidths=0)
         axes.scatter(lon[chosen], lat[chosen], max(size, 3), "#c9480a", linewidths=0)
-        title = f"{chosen.sum():,} stations chosen for {cure(scenario)}"
+        title = f"{chosen.sum():,} stations chosen for {action_on_chosen(scenario)}"
         if (closed := scenario.get("circle_stations")) is not None:
             title += f"; the circle closes {closed:,.0f}"
     else:

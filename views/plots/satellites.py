@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from quietzone.views.plots.panels import png_of
-from quietzone.views.plots.simulation import Curves, Sheet
+from quietzone.views.plots.simulation import Curves, SimulationFigure
 from quietzone.views.text.satellites import worst_case
 from quietzone.views.text.simulation import label
 
@@ -22,7 +22,7 @@ def satellites_png(
     name: str, summary: dict[str, Any], curves: Mapping[str, Curves], data: xr.Dataset
 ) -> bytes:
     sites = [each["site"] for each in summary["scenarios"][0]["sites"]]
-    sheet = Sheet(name, summary, "trials", len(sites) + ("avoidance_deg" in curves))
+    sheet = SimulationFigure(name, summary, "trials", len(sites) + ("avoidance_deg" in curves))
     sheet.distributions(curves["excess_db"], "Mean power of all satellites (dBW)", "Pointings")
     values = worst_case(summary)["values"]
     worst = data.sel({key: values[key] for key in data.attrs["swept"]})

@@ -12,7 +12,7 @@ from quietzone.views.text.simulation import label
 MOST_CURVES = 8  # in a panel; of a longer sweep, evenly spread ones are drawn
 
 Curves = tuple[np.ndarray, ...]
-"""A ladder's values, then the estimate, low and high of the loss as (scenario, site, rung)."""
+"""An axis's values, then the estimate, low and high of the loss as (scenario, site, step)."""
 
 _COLOURS = colormaps["tab10"].colors  # type: ignore[attr-defined]
 _STYLES = "-", "--", "-.", ":"
@@ -23,7 +23,7 @@ def _curve(axes: Axes, x: np.ndarray, bounds: list[np.ndarray], colour: int, **s
     axes.fill_between(x, bounds[1], bounds[2], color=_COLOURS[colour], alpha=0.2, linewidth=0)
 
 
-class Sheet:
+class SimulationFigure:
     """A panel for each site, and `more`. `draws` is the key under which the summary counts them."""
 
     def __init__(self, name: str, summary: dict[str, Any], draws: str, more: int) -> None:

@@ -12,7 +12,7 @@ from matplotlib.colors import ListedColormap
 from quietzone.study.area.pixels import GEOD
 from quietzone.study.keys.study import Study
 from quietzone.views.plots.panels import png_of
-from quietzone.views.plots.simulation import Curves, Sheet
+from quietzone.views.plots.simulation import Curves, SimulationFigure
 from quietzone.views.text.simulation import label, worst_case
 
 _MEASURES = {
@@ -30,7 +30,7 @@ def timeline_png(
 ) -> bytes:
     """`zone` is the longitudes, the latitudes and each site's losses over them."""
     scenarios, measures = summary["scenarios"], [name for name in _MEASURES if name in curves]
-    sheet = Sheet(study.name, summary, "periods", len(measures) + bool(zone))
+    sheet = SimulationFigure(study.name, summary, "periods", len(measures) + bool(zone))
     sheet.distributions(curves["excess_db"], "Mean power in a period (dBW)")
     for name in measures:
         sheet.measure(curves[name], _MEASURES[name], rising=name == "channels")

@@ -20,12 +20,12 @@ def worst_scenario(summary: Entry) -> Entry:
 
 
 def _confirmed(scenario: Entry, name: str) -> Entry:
-    """At the site that loses most."""
+    """The data loss in the confirming trials, at the site that loses most."""
     figures = (site[_MEASURES[name][0]] for site in scenario["sites"])
     return max(figures, key=lambda each: each["estimate"])
 
 
-def cure(scenario: Entry) -> str:
+def action_on_chosen(scenario: Entry) -> str:
     """What is done to the chosen stations."""
     more_db = scenario["extra_filter_db"]
     return f"filtering by {more_db:g} dB" if more_db else "switching off"
@@ -39,15 +39,15 @@ def _measure(scenario: Entry, name: str) -> str:
     if name == "solved_power_cut_db":
         return "no cut in power" if value is None else f"a cut of {value:g} dB at every station"
     if value is None:
-        return f"no choice of stations for {cure(scenario)}"
-    verb, _, by = cure(scenario).partition(" by")
+        return f"no choice of stations for {action_on_chosen(scenario)}"
+    verb, _, by = action_on_chosen(scenario).partition(" by")
     return f"{verb} {counted(int(value), 'chosen station')}{' by' + by if by else ''}"
 
 
 _SOLVED = simulation.Measures(
     {n: title for n, (_, title) in _MEASURES.items()}, _measure, _confirmed
 )
-doubts, measures_table = _SOLVED.doubts, _SOLVED.table
+result_warnings, measures_table = _SOLVED.result_warnings, _SOLVED.table
 
 
 def conclusion(summary: Entry) -> str:

@@ -23,7 +23,7 @@ _ALL = "all"
 
 
 def _judged(scenario: Entry) -> Iterator[Entry]:
-    """At each site, all systems together, and then each of several."""
+    """Yields each site's total, and then each of its systems if there are several."""
     for site in scenario["sites"]:
         place = {"values": scenario["values"], "site": site["site"], "limit_dbw": site["limit_dbw"]}
         tolerated, systems = scenario["tolerated_percent"], site["systems"]
@@ -44,7 +44,7 @@ def worst_case(summary: Entry) -> Entry:
 
 
 def _confirmed(scenario: Entry, name: str) -> Entry:
-    """The site and system that fresh trials bring nearest to what it may lose."""
+    """The confirming trials' data loss, for the site and system nearest to its limit."""
     key = _MEASURES[name][0]
     case = max(_judged(scenario), key=lambda c: c[key]["estimate"] / c["tolerated_percent"])
     return case[key] | {"tolerated_percent": case["tolerated_percent"]}
@@ -80,7 +80,7 @@ def conclusion(summary: Entry) -> str:
     return " ".join(sentences)
 
 
-def doubts(summary: Entry) -> list[str]:
+def result_warnings(summary: Entry) -> list[str]:
     """Orbits that failed in a trial, and measures that have no value or are not confirmed."""
     found = []
     if failed := summary["failed_orbits"]:
@@ -88,7 +88,7 @@ def doubts(summary: Entry) -> list[str]:
             f"SGP4 gave no position for a satellite {counted(failed, 'time')} during the trials, "
             "and it was left out then. Take orbits that are about to decay out of the file."
         )
-    return found + _SOLVED.doubts(summary)
+    return found + _SOLVED.result_warnings(summary)
 
 
 def _swept(scenario: Entry) -> list[str]:
@@ -111,7 +111,7 @@ def table_of(summary: Entry) -> Rows:
 
 
 def shares_table(summary: Entry) -> Rows:
-    """None for a lone transmitter."""
+    """Each transmitter's share of the mean power. It has no rows if there is only one."""
     scenarios = summary["scenarios"]
     return [*scenarios[0]["values"], "Site", "Transmitter", "Share of the mean power %"], [
         [

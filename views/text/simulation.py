@@ -38,7 +38,7 @@ def verdict_of(lost_percent: Entry, tolerated_percent: float) -> str:
 
 def severity(record: Entry) -> tuple[float, float]:
     lost = record["data_loss_percent"]["estimate"] / record["tolerated_percent"]
-    if (level_dbw := record["level_dbw"]["estimate"]) is None:  # off the ladder, at either end
+    if (level_dbw := record["level_dbw"]["estimate"]) is None:  # beyond an end of the axis
         return lost, math.inf if lost > 1 else -math.inf
     return lost, level_dbw - record["limit_dbw"]
 
@@ -106,7 +106,7 @@ class Measures(NamedTuple):
             found.append(f"{sentence}.")
         return found
 
-    def doubts(self, summary: Entry) -> list[str]:
+    def result_warnings(self, summary: Entry) -> list[str]:
         """The measures that have no value, or that fresh trials speak against."""
         found = []
         for scenario in summary["scenarios"]:

@@ -13,7 +13,7 @@ from networks import (
     figures_of,
     free_space,
     job_of,
-    scene_of,
+    scenario_of,
     write_stations,
 )
 from scipy.optimize import brentq
@@ -221,7 +221,7 @@ def test_placed_stations_reach_each_antenna_of_an_array(tmp_path):
     study["area"] = {"bounds": box, "resolution": "0.9 arcsec"}
     study["sites"].append(study["sites"][0] | {"name": "far", "lon": 3.0, "positions": []})
     job = job_of(study, tmp_path)
-    data, expected = figures_of(study, tmp_path), job.plan.scenes[0].placed[0].expected
+    data, expected = figures_of(study, tmp_path), job.plan.scenarios[0].placed[0].expected
     assert 0.5 < expected < 0.9
     assert is_near(data.data_loss_percent[0], 100 * (1 - np.exp(-expected)))
     assert data.data_loss_percent[1] == 0
@@ -249,22 +249,27 @@ def on_terrain(shared, folder, keys, count, nearest_km, **monte_carlo):
 def test_plain_numpy_agrees_on_real_terrain(shared, tmp_path, antenna, time, nearest_km, repeats):
     """The peer has P.452's own losses. Both spread their percentages evenly, to cut the noise."""
     study = on_terrain(shared, tmp_path, {"antenna": antenna}, 300, nearest_km, time=time)
-    scene, rng = scene_of(study, tmp_path), np.random.default_rng(8)
-    places = places_among_levels(scene.study, (np.arange(1_000_000) + 0.5) / 1_000_000)
-    ours = trials.simulate(scene, trials.draw(scene, rng, len(places))._replace(places=places))
+    scenario, rng = scenario_of(study, tmp_path), np.random.default_rng(8)
+    places = places_among_levels(scenario.study, (np.arange(1_000_000) + 0.5) / 1_000_000)
+    ours = trials.simulate(
+        scenario, trials.draw(scenario, rng, len(places))._replace(places=places)
+    )
 
-    plain = PlainNetwork(scene, rng)
+    plain = PlainNetwork(scenario, rng)
     edges = np.r_[0.001, np.geomspace(0.002, 1, 100)[:-1], 1:3.5:0.005, 3.5:50:0.5, 50, 99.999]
-    percents, chances = ((edges[:-1] + edges[1:]) / 2).clip(max=50), np.diff(edges) / np.ptp(edges)
+    percents, weights = (
+        ((edges[:-1] + edges[1:]) / 2).clip(max=50),
+        np.diff(edges) / np.ptp(edges),
+    )
     losses_db = plain.exact_db(percents)
     if time == "shared":
         radiated = np.concatenate([plain.powers(np.zeros((1000, 1))) for _ in range(repeats)])
         powers = (radiated @ 10 ** (-losses_db.T / 10)).astype(np.float32)
         level = np.exp(
-            brentq(lambda x: (powers > np.exp(x)).mean(0) @ chances - 0.02, -30, 30, xtol=1e-3)
+            brentq(lambda x: (powers > np.exp(x)).mean(0) @ weights - 0.02, -30, 30, xtol=1e-3)
         )
     else:
-        picks = (rng.choice(len(chances), (1000, 300), p=chances) for _ in range(repeats))
+        picks = (rng.choice(len(weights), (1000, 300), p=weights) for _ in range(repeats))
         powers = [plain.powers(np.take_along_axis(losses_db, at, 0)).sum(axis=1) for at in picks]
         level = np.quantile(powers, 0.98)
     assert db(np.quantile(ours.power, 0.98) / level) == pytest.approx(0, abs=0.1)
@@ -279,7 +284,7 @@ def test_plain_numpy_agrees_on_real_terrain(shared, tmp_path, antenna, time, nea
 def test_one_station_is_over_for_the_share_of_time_that_p452_says(shared, tmp_path):
     study = on_terrain(shared, tmp_path, {}, 1, 100, trials=200_000)
     study["transmitters"][0] |= {"activity": 1, "sector_count": 1}
-    plain = PlainNetwork(scene_of(study, tmp_path), np.random.default_rng(1))
+    plain = PlainNetwork(scenario_of(study, tmp_path), np.random.default_rng(1))
     data = figures_of(study, tmp_path)
     for percent in 0.3, 2, 8:
         excess_db = (plain.needs_db - plain.exact_db([percent])).item()
@@ -304,13 +309,13 @@ def test_weak_stations_move_no_trial_by_more_than_the_bound(tmp_path, antenna, e
     }
     study = free_space(keys, limit(-175), exclusion_km=exclusion_km)
     study["propagation"] = {"frequency_ghz": 2.695, "profile_step_m": 2000}
-    scene = scene_of(study, tmp_path)
-    draws = trials.draw(scene, rng, 4096)
-    draws.places[:2048] = places_among_levels(scene.study, rng.uniform(0, 1e-3, 2048))
-    quick = trials.simulate(scene, draws)
-    (column,) = trials.tables_of(scene).columns
+    scenario = scenario_of(study, tmp_path)
+    draws = trials.draw(scenario, rng, 4096)
+    draws.places[:2048] = places_among_levels(scenario.study, rng.uniform(0, 1e-3, 2048))
+    quick = trials.simulate(scenario, draws)
+    (column,) = trials.tables_of(scenario).columns
     column.view.rest[:] = np.inf
-    whole = trials.simulate(scene, draws)
+    whole = trials.simulate(scenario, draws)
     trials._tables.cache_clear()
     assert quick.drawn < 0.8 * whole.drawn == 0.8 * 3000 * 4096
     error_db = db(quick.power / whole.power)

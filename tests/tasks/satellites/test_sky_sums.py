@@ -17,10 +17,10 @@ def elevation_deg(at_km):
     return np.degrees(np.arctan2(at_km[..., 2], np.hypot(at_km[..., 0], at_km[..., 1])))
 
 
-def compare(tmp_path, study, step_s=1.0, rung=0, every=EVERY, **plain):
+def compare(tmp_path, study, step_s=1.0, step=0, every=EVERY, **plain):
     """The levels agree within 0.05 dB: in 98 % of the pointings, and at the 98th percentile."""
     simulated = Simulated(study, tmp_path)
-    ours, aims = simulated.level_dbw(0)[::every, rung], simulated.trials.aims(0)[::every].copy()
+    ours, aims = simulated.level_dbw(0)[::every, step], simulated.trials.aims(0)[::every].copy()
     hertz, diameter_m = (
         1e9 * study["propagation"]["frequency_ghz"],
         simulated.site.antenna.diameter_m,
@@ -127,8 +127,8 @@ def test_gas_along_the_refracted_path(tmp_path):
 def test_satellites_fall_silent_near_the_axis(tmp_path, angle_deg):
     plain = {"avoidance_deg": angle_deg, "finest": 100 if angle_deg < 1 else 8, "every": 12}
     compare(tmp_path, sky_study(avoidance_deg=angle_deg), **plain)
-    rung = AVOIDANCE_DEG.tolist().index(angle_deg)
-    compare(tmp_path, sky_study(solve="avoidance_deg"), rung=rung, **plain)
+    step = AVOIDANCE_DEG.tolist().index(angle_deg)
+    compare(tmp_path, sky_study(solve="avoidance_deg"), step=step, **plain)
 
 
 def test_the_cells_fill_the_sky_evenly():

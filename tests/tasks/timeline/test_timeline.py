@@ -11,7 +11,7 @@ from timelines import call_pieces, look_up_shifts_db, prepared
 
 import quietzone
 from quietzone.catalog.store import Store
-from quietzone.flows.timeline.estimates import Estimates
+from quietzone.flows.timeline.estimates import TimelineEstimates
 from quietzone.flows.timeline.plan import TimelinePlan
 from quietzone.formats.lists.sites import read_study
 from quietzone.kernels.monte_carlo.draws import make_aliases
@@ -47,7 +47,7 @@ def estimate(plan, seed=1):
         replace(work, rules=work.rules._replace(seed=seed)).run(range(plan.blocks))
         for work in plan.passes
     ]
-    return Estimates(plan.scenarios, plan.tallies(packed), plan.blocks * tally.BLOCK)
+    return TimelineEstimates(plan.scenarios, plan.tallies(packed), plan.blocks * tally.BLOCK)
 
 
 def busy_percent(channels):
@@ -236,9 +236,12 @@ def test_interpolated_time_percentages_give_no_level_that_is_too_low(store):
     study = changed(area=spot(0, 200), propagation=keys, **STAYING)
     study["monte_carlo"]["periods"] = 20_000
     job = prepared(study, store)
-    ((traffic, recipe),), (starts, views) = (work := job.plan.passes[0]).terminals, work.tables()
+    ((traffic, recipe),), (placement, lookups) = (
+        (work := job.plan.passes[0]).terminals,
+        work.tables(),
+    )
     chosen = np.ones((20_000, 1), bool)
-    pieces = call_pieces(traffic, starts, views[recipe].times, work.rules, chosen)[0]
+    pieces = call_pieces(traffic, placement, lookups[recipe].times, work.rules, chosen)[0]
     percents = pieces[2, :: tally.BLOCK]
     found_db = 10 * np.log10(work.powers(range(400))[0][:: tally.BLOCK, 0, 0])
     rare = np.flatnonzero(percents < 3)

@@ -14,7 +14,7 @@ from quietzone.study.keys.sky import HorizonTable
 from quietzone.study.keys.study import Study
 from quietzone.study.reading.text import shown
 from quietzone.tasks.satellites.horizon import AZIMUTHS_DEG, terrain_horizon_deg
-from quietzone.tasks.satellites.trials import Outlook, satellites_of
+from quietzone.tasks.satellites.trials import SkyView, satellites_of
 
 _UNDER_SITE_M = 1000.0  # of terrain, where only the site's altitude is taken from it
 
@@ -27,7 +27,7 @@ def _disc(lon: float, lat: float, radius_m: float) -> shapely.Polygon:
 
 
 class Surroundings:
-    """A site's terrain. Heights are read only when the outlook is asked for."""
+    """A site's terrain. Heights are read only when `sky_view` or `facts` is asked for."""
 
     def __init__(self, study: Study, site: Site) -> None:
         self._study, self._site = study.model_copy(update={"sites": (site,)}), site
@@ -47,17 +47,17 @@ class Surroundings:
         return shapely.union_all([_disc(*place, self._reach_m) for place in self._site.places])
 
     @property
-    def outlook(self) -> Outlook:
+    def sky_view(self) -> SkyView:
         return self._surveyed[0]
 
     @property
     def facts(self) -> dict[str, Any]:
-        """For the run's record."""
+        """The terrain, antennas, inputs and warnings, for the run's record."""
         return self._surveyed[1]
 
     @property
     def warnings(self) -> list[str]:
-        """Those that need no terrain to be read."""
+        """The warnings that can be given without reading the terrain."""
         site, name, found = self._site, shown(self._site.name), []
         if not site.antenna:
             found.append(
@@ -74,17 +74,17 @@ class Surroundings:
         return found
 
     @cached_property
-    def _surveyed(self) -> tuple[Outlook, dict[str, Any]]:
+    def _surveyed(self) -> tuple[SkyView, dict[str, Any]]:
         site, terrain = self._site, self.terrain
         horizon_deg = np.zeros(len(AZIMUTHS_DEG))
         if isinstance(site.horizon, HorizonTable):
             horizon_deg = site.horizon.at(AZIMUTHS_DEG)
         if not terrain:
             altitude_m = site.height_m if site.altitude_m is None else site.altitude_m
-            return Outlook(altitude_m or 0.0, horizon_deg), {}
+            return SkyView(altitude_m or 0.0, horizon_deg), {}
         ground, report = terrain.stage()
-        stood, antennas, warnings = resolve_site_heights(self._study, terrain.patch)
-        (site,) = stood.sites
+        on_terrain, antennas, warnings = resolve_site_heights(self._study, terrain.patch)
+        (site,) = on_terrain.sites
         tops_m = [site.terrain_m[each[:2]] + site.above_terrain_m(each) for each in site.mountings]
         if self._is_traced:
             # An array sees a satellite that any of its antennas sees.
@@ -95,7 +95,7 @@ class Surroundings:
                 for at, top_m in zip(site.mountings, tops_m, strict=True)
             ]
             horizon_deg = np.min(horizons_deg, axis=0)
-        warnings += report.pop("warnings") + sea_warnings(stood, ground)
+        warnings += report.pop("warnings") + sea_warnings(on_terrain, ground)
         facts = {"inputs": terrain.inputs(), "warnings": warnings, "antennas": antennas}
         facts["terrain"] = report | {"spacing_m": terrain.spacing_m}
-        return Outlook(max(tops_m), horizon_deg), facts
+        return SkyView(max(tops_m), horizon_deg), facts

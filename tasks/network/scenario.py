@@ -17,15 +17,15 @@ from quietzone.study.reading.fields import MAX_PATH_KM
 from quietzone.tasks.losses.geodesy import bearing_and_range
 from quietzone.tasks.losses.models import BEYOND_HORIZON_DB
 from quietzone.tasks.losses.spec import LossSpec
-from quietzone.tasks.monte_carlo.lookups import FieldRecipe, StartsRecipe
+from quietzone.tasks.monte_carlo.lookups import LossTableRecipe, PlacementRecipe
 from quietzone.tasks.stations.paths import losses_at
 
-PATHS_A_TASK = 4096
-MORE_PLANES = 3  # after a link's losses: θt and θr in mrad, and the land cover at the station
+PATHS_PER_TASK = 4096
+EXTRA_PLANES = 3  # after a link's losses: θt and θr in mrad, and the land cover at the station
 
 Group = tuple[Transmitter, ...]
-"""What some stations are, but for their rows. Those with several ranges of frequency take the
-worst of several transmitters."""
+"""The transmitters that describe a group of stations. A station with several frequency ranges takes
+the worst of several."""
 
 
 class Rows(NamedTuple):
@@ -42,19 +42,19 @@ class Rows(NamedTuple):
 
     def by_group(self, groups: list[Group]) -> Iterator[tuple[Group, np.ndarray]]:
         order = np.argsort(self.group, kind="stable")
-        numbers, starts = np.unique(self.group[order], return_index=True)
-        return zip((groups[int(n)] for n in numbers), np.split(order, starts[1:]), strict=False)
+        numbers, firsts = np.unique(self.group[order], return_index=True)
+        return zip((groups[int(n)] for n in numbers), np.split(order, firsts[1:]), strict=False)
 
 
 def read_whole(array: Array) -> np.ndarray:
-    """An array whose chunks lie side by side."""
+    """Reads an array that is chunked along its second axis."""
     return np.hstack([array.read(index) for index in array.variable.indices()])
 
 
 class Route(NamedTuple):
     """The paths that share a ground, a model and a receiver."""
 
-    victim: Victim  # stood on that ground
+    victim: Victim  # with its heights on that terrain
     receiver: Receiver
     spec: LossSpec
     ground: int  # as `Rows` has it
@@ -78,7 +78,7 @@ class Link:
 
     def blocks(self, planes: np.ndarray) -> np.ndarray:
         """A view of the losses, as (block, time percentage, station)."""
-        return planes[:-MORE_PLANES].reshape(self.frequencies_ghz.shape[1], -1, planes.shape[1])
+        return planes[:-EXTRA_PLANES].reshape(self.frequencies_ghz.shape[1], -1, planes.shape[1])
 
     def __call__(self, chunk: int) -> None:
         rows = Rows(*self.rows.read((0, chunk)))
@@ -95,7 +95,7 @@ class Link:
                 ground = open_terrain(self.rows.store, each.terrain_key).ground(paths.convex_hull)
                 ends = np.column_stack(rows[:3])[at]
                 found = losses_at(each.spec, ground, ends, self.frequencies_ghz[group[at], block])
-                losses[block, :, at], planes[-MORE_PLANES:-1, at] = found[:-2].T, found[-2:]
+                losses[block, :, at], planes[-EXTRA_PLANES:-1, at] = found[:-2].T, found[-2:]
                 planes[-1, at] = ground.cover.nearest(rows.lon[at], rows.lat[at])
         self.planes.write((0, chunk), planes)
 
@@ -105,20 +105,20 @@ class Placed(NamedTuple):
 
     number: int  # among the study's transmitters
     expected: float  # stations in a trial
-    field: FieldRecipe
+    recipe: LossTableRecipe
     terrain_key: str
 
 
 @dataclass(frozen=True)
-class Scene:
-    """`key` stands for all the rest."""
+class NetworkScenario:
+    """A scenario of a network. `key` is a hash of the other fields."""
 
     key: str
     study: Study = field(compare=False)
     rows: Array | None = field(compare=False)
     groups: list[Group] = field(compare=False)
     links: list[list[Link]] = field(compare=False)  # by site, then by antenna
-    starts: StartsRecipe | None = field(compare=False)
+    placement: PlacementRecipe | None = field(compare=False)
     placed: list[Placed] = field(compare=False)
 
     @property

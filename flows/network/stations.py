@@ -13,7 +13,7 @@ from quietzone.kernels.grids import SEA
 from quietzone.study.errors import InputError
 from quietzone.study.keys.study import Study
 from quietzone.study.reading.text import counted, shown
-from quietzone.tasks.network.scene import Group, Rows
+from quietzone.tasks.network.scenario import Group, Rows
 from quietzone.tasks.stations.emitters import Emitters, emitters_of
 from quietzone.tasks.stations.ends import DIRECTIONS, as_stated, ends_of
 from quietzone.tasks.stations.heights import Heights, height_warnings, resolve_station_heights
@@ -26,7 +26,7 @@ _MOST_NAMED = 10
 _MOST_LIST_MB = 2000
 
 Lists = dict[str, StationList]
-"""By the name of the transmitter that gives each."""
+"""The station lists, by the name of their transmitter."""
 
 
 def read_lists(study: Study) -> Lists:
@@ -59,14 +59,14 @@ def read_lists(study: Study) -> Lists:
 
 
 def _each_direction(listed: StationList) -> StationList:
-    """A two-way link is two stations. A sum takes every station where it is stated."""
+    """The list with each two-way link as two stations, and every station at its stated place."""
     ends = ends_of(listed, worst_case=False)
     stations = [
         each._replace(note=DIRECTIONS[1]) if is_return else each
         for each, is_return in zip(ends.listed.stations, ends.is_return.tolist(), strict=True)
     ]
-    doubt = f"{listed.path}: a network takes each station as stated, without its uncertainty."
-    warnings = listed.warnings + [doubt] * any(each.uncertainty for each in stations)
+    warning = f"{listed.path}: a network takes each station as stated, without its uncertainty."
+    warnings = listed.warnings + [warning] * any(each.uncertainty for each in stations)
     return listed._replace(stations=stations, warnings=warnings)
 
 
@@ -75,7 +75,7 @@ def digest_of(*arrays: np.ndarray) -> str:
 
 
 class Labels(NamedTuple):
-    """What tells users which station is which."""
+    """The columns that identify each station in the results."""
 
     id: np.ndarray
     note: np.ndarray
@@ -86,12 +86,12 @@ class Labels(NamedTuple):
 
 
 def terrain_under(study: Study, lists: Lists) -> list[StationGroup]:
-    """The stations are numbered through all the lists, one after another."""
+    """The terrain under the stations, which are numbered through all the lists in order."""
     places = StationPlaces.of(*lists.values())
     return list(planned_terrain(study, places, in_reach(study, places.lon, places.lat)))
 
 
-class Roster:
+class NetworkStations:
     """The stations of all the lists that can be simulated, one list after another."""
 
     def __init__(self, study: Study, lists: Lists, terrain: list[StationGroup]) -> None:
@@ -105,23 +105,23 @@ class Roster:
         by_list = np.split(grounds, np.cumsum(counts)[:-1])
         for (name, listed), ground in zip(lists.items(), by_list, strict=True):
             emitters = emitters_of(study, listed, name)
-            heights = _stood(study, listed, emitters, terrain, ground)
+            heights = _heights(study, listed, emitters, terrain, ground)
             faults, above_m = dict(emitters.faults), emitters.height_m.copy()
             far_top_m = emitters.far_top_m.copy()
             for each in heights:
                 faults |= each.faults
                 above_m[each.stations], far_top_m[each.stations] = each.above_m, each.far_top_m
             self.warnings += emitters.warnings + height_warnings(heights)
-            self.warnings += _in_the_sea(listed, emitters, terrain, ground)
+            self.warnings += _sea_warnings(listed, emitters, terrain, ground)
             self.warnings += carrier_notes(study, listed, emitters).warnings
             self._note_faults(listed, faults)
-            sound = np.delete(np.arange(len(above_m)), list(faults))
+            valid = np.delete(np.arange(len(above_m)), list(faults))
             own = emitters.standing(above_m, far_top_m)._replace(
                 group=emitters.group + len(self.groups)
             )
-            rows.append([*(getattr(own, key)[sound] for key in Rows._fields[:-1]), ground[sound]])
+            rows.append([*(getattr(own, key)[valid] for key in Rows._fields[:-1]), ground[valid]])
             self.groups += [tuple(emitters.kinds[n] for n in each) for each in emitters.groups]
-            stations = map(listed.stations.__getitem__, sound.tolist())
+            stations = map(listed.stations.__getitem__, valid.tolist())
             labels += [(s.id, s.note or "", name, s.line, s.lon, s.lat) for s in stations]
         self.table = np.hstack(rows)
         self.rows, self.labels = (
@@ -129,7 +129,7 @@ class Roster:
             Labels(*map(np.array, zip(*labels, strict=True))),
         )
         self.warnings += [
-            untilted(kinds[0].name)
+            untilted_warning(kinds[0].name)
             for kinds, at in self.rows.by_group(self.groups)
             if kinds[0].forms_beams and np.isnan(self.rows.tilt_deg[at]).any()
         ]
@@ -146,14 +146,14 @@ class Roster:
             )
 
 
-def _stood(
+def _heights(
     study: Study,
     listed: StationList,
     emitters: Emitters,
     terrain: list[StationGroup],
     ground: np.ndarray,
 ) -> list[Heights]:
-    """Only a row with an altitude or a far end needs the ground under it."""
+    """The heights of the stations that have an altitude or a far end. No other needs terrain."""
     raised = np.array([(s.altitude_m, s.far_end) != (None, None) for s in listed.stations], bool)
     raised &= emitters.group >= 0
     has_ground, found = study.uses_terrain or study.terrain.sources == "flat", []
@@ -164,10 +164,10 @@ def _stood(
     return found
 
 
-def _in_the_sea(
+def _sea_warnings(
     listed: StationList, emitters: Emitters, terrain: list[StationGroup], ground: np.ndarray
 ) -> list[str]:
-    """A warning of the stations that the mask sinks. Heights are read only under those at sea."""
+    """A warning about stations that the land/sea mask puts in the sea, at a height of 0."""
     names = []
     for number, planned in enumerate(terrain):
         stations = np.flatnonzero((ground == number) & (emitters.group >= 0))
@@ -179,7 +179,7 @@ def _in_the_sea(
     return masked_as_sea_warnings(names)
 
 
-def untilted(name: str) -> str:
+def untilted_warning(name: str) -> str:
     return (
         f"Transmitter {shown(name)} forms beams and has no tilt_deg, so its panels stand upright."
     )

@@ -1,4 +1,4 @@
-"""Where a simulation draws its transmitters, and the loss grids that cover wherever they go."""
+"""The area in which a simulation places transmitters, and the loss grids that cover it."""
 
 import hashlib
 import math
@@ -19,8 +19,8 @@ from quietzone.flows.maps.plan import MapPlan
 from quietzone.formats.areas import region_of
 from quietzone.formats.terrain.at_sites import resolve_site_heights
 from quietzone.kernels.empirical.horizon import radio_horizon_km
-from quietzone.kernels.monte_carlo.field import REFINEMENT
-from quietzone.kernels.monte_carlo.places import KM_A_DEGREE
+from quietzone.kernels.monte_carlo.loss_table import REFINEMENT
+from quietzone.kernels.monte_carlo.places import KM_PER_DEGREE
 from quietzone.study.area.region import inside
 from quietzone.study.errors import InputError
 from quietzone.study.keys.area import Area
@@ -30,7 +30,12 @@ from quietzone.study.keys.timeline import Timeline
 from quietzone.study.keys.transmitter import Transmitter
 from quietzone.study.radio.victim import Victim
 from quietzone.study.scenarios import aggregate_of
-from quietzone.tasks.monte_carlo.lookups import FieldRecipe, Losses, StartsRecipe, window_at
+from quietzone.tasks.monte_carlo.lookups import (
+    LossTableRecipe,
+    PlacementRecipe,
+    SiteGrids,
+    window_at,
+)
 
 MOST_PIXELS = 16_000_000  # a pixel's number is held in a float32
 MOST_VALUES = 750_000_000  # of one scenario's tables: 3 GB in each worker
@@ -64,7 +69,7 @@ class Deployment:
         )
         key = keys.grid(region.fingerprint, hashlib.sha256(weights.tobytes()).hexdigest())
         reference = replace(self._variable, values=None)  # so that tasks do not carry them
-        self.recipe = StartsRecipe(key, grid, Array(store, f"{key}/weight", reference))
+        self.recipe = PlacementRecipe(key, grid, Array(store, f"{key}/weight", reference))
 
     def _weights(self, study: Study) -> np.ndarray:
         density = aggregate_of(study).density
@@ -95,8 +100,8 @@ def victims_of(study: Study, transmitter: Transmitter) -> list[Victim]:
 
 
 def _grown(outline: shapely.Geometry, distance_km: float) -> shapely.Geometry:
-    """All that a track straight in longitude and latitude can reach, and a little more."""
-    reach_deg = distance_km / KM_A_DEGREE * 1.01
+    """The outline, widened to hold every track of this length that starts in it."""
+    reach_deg = distance_km / KM_PER_DEGREE * 1.01
     narrowing = math.cos(math.radians(min(np.abs(outline.bounds[1::2]).max() + reach_deg / 2, 89)))
     flat = shapely.affinity.scale(outline, narrowing, 1, origin=(0, 0))
     grown = flat.simplify(reach_deg / 1000).buffer(reach_deg, quad_segs=16)
@@ -107,33 +112,33 @@ def _size(resolution: float) -> str:
     return f"{resolution * 3600:.12g} arcsec"
 
 
-class Nest:
-    """The map plans of one kind of terminal: an outer one, and finer windows round each site."""
+class TerminalGrids:
+    """The loss grids of one kind of terminal: an outer grid, and finer ones round each site."""
 
     def __init__(
         self, study: Study, transmitter: Transmitter, deployment: Deployment, travel_km: float
     ) -> None:
         self._study = self._map_study(study, transmitter)
-        self._recipes: dict[str, FieldRecipe] = {}
+        self._recipes: dict[str, LossTableRecipe] = {}
         sites, area = self._study.sites, deployment.region.outline
         outline, size, resolution = area, str(study.map_area.resolution), deployment.grid.resolution
         ends_at_horizon = study.model_for(transmitter).model == "radio-horizon"
         if transmitter.airborne and ends_at_horizon and isinstance(study.monte_carlo, Timeline):
-            # Only the horizon matters: a terminal off the grid takes the silence of its edge.
+            # Only the horizon matters: a terminal off the grid is silent, like the grid's edge.
             antennas = resolve_site_heights(self._study, None).antennas
             highest_m = max(each["above_terrain_m"] for each in antennas)
             travel_km = float(radio_horizon_km(transmitter.height_m, highest_m))
             area = shapely.MultiPoint([(site.lon, site.lat) for site in sites]).envelope
-            resolution = min(resolution, travel_km / KM_A_DEGREE / 50)
+            resolution = min(resolution, travel_km / KM_PER_DEGREE / 50)
         if travel_km:
             most_pixels = MOST_SPREAD * max(deployment.area_km2.size, 20_000)
             while _grown(area, travel_km).envelope.area / resolution**2 > most_pixels:
                 resolution *= 2
-            outline = _grown(area, travel_km + 2 * resolution * KM_A_DEGREE)
+            outline = _grown(area, travel_km + 2 * resolution * KM_PER_DEGREE)
             size = _size(resolution)
         self.outer = self._plan(sites, outline, size)
         self.windows: list[list[MapPlan | None]] = [[] for _ in sites]
-        while resolution * KM_A_DEGREE * 1000 > FINEST_M:
+        while resolution * KM_PER_DEGREE * 1000 > FINEST_M:
             resolution /= REFINEMENT
             for site, plans in zip(sites, self.windows, strict=True):
                 window, half = window_at(site, resolution), resolution / 2
@@ -161,7 +166,7 @@ class Nest:
 
     @classmethod
     def identity(cls, study: Study, transmitter: Transmitter) -> str:
-        """Equal for terminals that need the same grids, whatever their powers and traffic."""
+        """A hash that is equal for terminals that need the same grids."""
         mapped = cls._map_study(study, transmitter)
         sites = [
             (
@@ -190,20 +195,20 @@ class Nest:
     def plans(self) -> list[MapPlan]:
         return [self.outer, *(plan for plans in self.windows for plan in plans if plan)]
 
-    def recipe(self, study: Study, transmitter: Transmitter, store: Store) -> FieldRecipe:
-        """The tables of a scenario's terminal, which must have this nest's identity."""
+    def recipe(self, study: Study, transmitter: Transmitter, store: Store) -> LossTableRecipe:
+        """The recipe of a terminal's loss table. Its `identity` must be that of these grids."""
 
-        stood = zip(study.sites, self.outer.study.sites, strict=True)
-        sites = tuple(site.on_terrain(mapped.terrain_m) for site, mapped in stood)
+        pairs = zip(study.sites, self.outer.study.sites, strict=True)
+        sites = tuple(site.on_terrain(mapped.terrain_m) for site, mapped in pairs)
         victims = victims_of(study.model_copy(update={"sites": sites}), transmitter)
 
-        def losses(plan: MapPlan, site: int, victim: Victim) -> Losses:
+        def losses(plan: MapPlan, site: int, victim: Victim) -> SiteGrids:
             arrays, by_frequency = plan.grid_arrays(store), plan.recipe.case_of[site, 0, 0, 0].specs
             specs = {at: each[victim.frequency_ghz] for at, each in by_frequency.items()}
             tiles = {n: frozenset(t for spec, t in plan.work if spec == n) for n in specs.values()}
             # A window may lie on other terrain than the outer grid, and so have other heights.
             numbers = zip(victim.receivers, specs.values(), strict=True)
-            return Losses(plan.grid, {place: (arrays[n], tiles[n]) for place, n in numbers})
+            return SiteGrids(plan.grid, {place: (arrays[n], tiles[n]) for place, n in numbers})
 
         aim = {"antenna", "azimuth_deg", "tilt_deg", "height_m"}
         key = keys.digest(
@@ -214,7 +219,7 @@ class Nest:
             transmitter.draws_aim,
         )
         if key not in self._recipes:
-            self._recipes[key] = FieldRecipe(
+            self._recipes[key] = LossTableRecipe(
                 key,
                 victims,
                 transmitter,
@@ -228,7 +233,7 @@ class Nest:
         return self._recipes[key]
 
 
-def check_size(recipes: set[FieldRecipe]) -> None:
+def check_size(recipes: set[LossTableRecipe]) -> None:
     pixels = max(recipe.pixels for recipe in recipes)
     values = sum(r.pixels * r.row_count(victim) for r in recipes for victim in r.victims)
     if pixels > MOST_PIXELS or values > MOST_VALUES:

@@ -21,13 +21,13 @@ SECTOR_DRAWS = 3
 
 
 def quantile_shares() -> np.ndarray:
-    """Where a table holds a distribution: closest together at its low end, which does the harm."""
+    """The probabilities at which a distribution is tabulated. They are densest at low losses."""
     edges = np.linspace(0, 1, QUANTILES + 1) ** 2
     return (edges[:-1] + edges[1:]) / 2
 
 
 def threshold(share: float) -> int:
-    """The word that this share of all words do not pass."""
+    """The value that a random word stays at or below with this probability."""
     return round(share * 2**32) - 2**31 - 1
 
 
@@ -44,7 +44,7 @@ def word(keys: Keys, salt: np.uint64) -> Real:
 
 @inline
 def share(keys: Keys, salt: np.uint64) -> Real:
-    """Strictly between 0 and 1."""
+    """A uniform draw, strictly between 0 and 1."""
     return cast(word(keys, salt) >> 9, np.float32) * 2.0**-23 + (0.5 + 2.0**-24)
 
 

@@ -1,4 +1,4 @@
-"""What a site receives from a terminal at a place: a look-up in nested grids.
+"""The level that a site receives from a terminal, looked up in grids of several resolutions.
 
 A terminal takes the values of the pixel that it is in. Those are of a real path, to the pixel's
 centre, so they are a fair sample of the terrain, where interpolation would smooth its extremes.
@@ -19,12 +19,12 @@ WINDOW = 2 * HALF_WINDOW + 1
 PATTERN_STEPS = 4095
 BAND = 4
 
-# A site's rows of the table, which go on with two directions of three rows each if they are needed.
-DISTANCE_KM, RADIUS_RUNG, ZONE_LOSS_DB, FIRST_LEVEL = range(4)
+# A site's rows of the table. Up to two directions follow the levels, with three rows each.
+DISTANCE_KM, RADIUS_STEP, ZONE_LOSS_DB, FIRST_LEVEL = range(4)
 
 
-class Field(NamedTuple):
-    """One kind of terminal as each site sees it. Levels and patterns are natural logarithms.
+class LossTable(NamedTuple):
+    """Losses from one kind of terminal to each site. Levels and patterns are natural logarithms.
 
     A column of the table is a pixel: those of the outer grid, then those of each finer window
     round the row's own site. Each grid is in `stored_order`.
@@ -35,7 +35,7 @@ class Field(NamedTuple):
     times: np.ndarray  # the `time_scale` of the levels, rising
     width: int
     height: int
-    pixels_a_degree: float
+    pixels_per_degree: float
     sites: np.ndarray  # (site, 2): longitude and latitude
     centres: np.ndarray  # (site, grid, 2): the site's column and row, from the grid's outer corner
     patterns: np.ndarray  # each site's, then the terminal's, by `pattern_angles_deg`
@@ -62,17 +62,17 @@ def _stored_at(line: Real, column: Real, height: int, width: int) -> Real:
 
 
 @inline
-def outer_pixel(field: Field, site: int, east: Real, south: Real) -> Real:
-    column = clip(floor(east + field.centres[site, 0, 0]), 0.0, field.width - 1.0)
-    line = clip(floor(south + field.centres[site, 0, 1]), 0.0, field.height - 1.0)
-    return _stored_at(line, column, field.height, field.width)
+def outer_pixel(lookup: LossTable, site: int, east: Real, south: Real) -> Real:
+    column = clip(floor(east + lookup.centres[site, 0, 0]), 0.0, lookup.width - 1.0)
+    line = clip(floor(south + lookup.centres[site, 0, 1]), 0.0, lookup.height - 1.0)
+    return _stored_at(line, column, lookup.height, lookup.width)
 
 
 @inline
-def locate(field: Field, site: int, east: Real, south: Real) -> Real:
+def locate(lookup: LossTable, site: int, east: Real, south: Real) -> Real:
     """The finest pixel at an offset from the site, which is counted in outer pixels."""
-    centres, pixel = field.centres, outer_pixel(field, site, east, south)
-    away, first, scale = maximum(absolute(east), absolute(south)), field.width * field.height, 1.0
+    centres, pixel = lookup.centres, outer_pixel(lookup, site, east, south)
+    away, first, scale = maximum(absolute(east), absolute(south)), lookup.width * lookup.height, 1.0
     for grid in range(1, centres.shape[1]):
         scale *= REFINEMENT
         near = away < (HALF_WINDOW - 1) / scale
@@ -86,20 +86,20 @@ def locate(field: Field, site: int, east: Real, south: Real) -> Real:
 
 
 @inline
-def value(field: Field, number: int, pixel: Real) -> Real:
-    return pick(field.table, like(pixel, number), pixel)
+def value(lookup: LossTable, number: int, pixel: Real) -> Real:
+    return pick(lookup.table, like(pixel, number), pixel)
 
 
 @inline
 def power_of(level: Real) -> Real:
-    """Up to 360 dB, where `exp` stops at 180: an antenna's pattern may yet be taken off it."""
+    """The exponential of a level, down to −360 dB. `exp` alone stops at −180 dB."""
     root = exp(maximum(level * 0.5, -21.0))
     return root * root
 
 
 @inline
 def below_peak(patterns: np.ndarray, antenna: int, east: Real, north: Real, up: Real) -> Real:
-    """From the difference between two unit vectors: the antenna's aim, and a direction."""
+    """A pattern's level below its peak, from the difference of the unit vectors of aim and path."""
     half_chord = sqrt(east * east + north * north + up * up) * 0.5
     place = clip(floor(sqrt(half_chord) * PATTERN_STEPS + 0.5), 0.0, PATTERN_STEPS)
     return pick(patterns, like(place, antenna), place)
@@ -107,10 +107,10 @@ def below_peak(patterns: np.ndarray, antenna: int, east: Real, north: Real, up: 
 
 @inline
 def pattern(
-    field: Field, antenna: int, first_row: int, pixel: Real, aim: tuple[float, float, float]
+    lookup: LossTable, antenna: int, first_row: int, pixel: Real, aim: tuple[float, float, float]
 ) -> Real:
     """An antenna's level below its peak, toward the direction that the table has for the pixel."""
-    east = value(field, first_row, pixel) - aim[0]
-    north = value(field, first_row + 1, pixel) - aim[1]
-    up = value(field, first_row + 2, pixel) - aim[2]
-    return below_peak(field.patterns, antenna, east, north, up)
+    east = value(lookup, first_row, pixel) - aim[0]
+    north = value(lookup, first_row + 1, pixel) - aim[1]
+    up = value(lookup, first_row + 2, pixel) - aim[2]
+    return below_peak(lookup.patterns, antenna, east, north, up)

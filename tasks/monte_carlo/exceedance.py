@@ -1,4 +1,8 @@
-"""Ladders: the share of draws that a site loses, on each rung of a measure that helps it."""
+"""Exceedance curves and their confidence intervals.
+
+A curve gives the share of draws that a site loses at each step of an axis. The axis is the excess
+over the limit, or the size of a mitigation such as an exclusion radius.
+"""
 
 from typing import NamedTuple
 
@@ -7,9 +11,9 @@ import numpy as np
 from quietzone.study.reading.fields import MAX_PATH_KM
 
 CONFIDENCE = 0.95
-RUNGS_A_DB, LIMIT_RUNG = 50, 5000
-EXCESS_DB = np.arange(-LIMIT_RUNG, 180 * RUNGS_A_DB) / RUNGS_A_DB
-"""Over a limit: the ladder of networks and of satellites."""
+STEPS_PER_DB, LIMIT_STEP = 50, 5000
+EXCESS_DB = np.arange(-LIMIT_STEP, 180 * STEPS_PER_DB) / STEPS_PER_DB
+"""The axis of excess over the limit, for networks and satellites."""
 RADII_KM = np.r_[0:200:1, 200:2000:5, 2000:10_000:20, 10_000 : MAX_PATH_KM * 10 + 1 : 100] / 10
 
 
@@ -20,7 +24,7 @@ class Interval(NamedTuple):
 
 
 def wilson(lost: np.ndarray, draws: int, slack: np.ndarray | float) -> Interval:
-    """In per cent. `slack` is the deviate squared, over the number of independent draws."""
+    """Wilson's interval in per cent. `slack` is the squared deviate over the independent draws."""
     share = lost / draws
     middle, half = share + slack / 2, np.sqrt(slack * share * (1 - share) + slack**2 / 4)
     low, high = (((middle + side * half) / (1 + slack)).clip(0, 1) for side in (-1, 1))
@@ -44,10 +48,10 @@ def share_percent(sums: np.ndarray, draws: int) -> Interval:
     return Interval(*((100 * each.clip(0, 1)).astype(np.float32) for each in bounds))
 
 
-def sufficient_rung(lost: Interval, tolerated_percent: np.ndarray | float) -> Interval:
-    """The rung from which the loss stays tolerable; one past the last if there is none.
+def sufficient_step(lost: Interval, tolerated_percent: np.ndarray | float) -> Interval:
+    """The first step from which the data loss stays tolerable; one past the last if there is none.
 
-    Its interval runs from where that may be so to where it surely is.
+    Its interval runs from the step that may be enough to the step that surely is.
     """
 
     def first(percent: np.ndarray) -> np.ndarray:
@@ -56,12 +60,12 @@ def sufficient_rung(lost: Interval, tolerated_percent: np.ndarray | float) -> In
     return Interval(*map(first, lost))
 
 
-def values_on(ladder: np.ndarray, rungs: Interval) -> Interval:
-    """NaN where no rung is enough."""
-    return Interval(*(np.append(ladder, np.nan)[each] for each in rungs))
+def values_on(axis: np.ndarray, steps: Interval) -> Interval:
+    """The axis's values at these steps; NaN where no step is enough."""
+    return Interval(*(np.append(axis, np.nan)[each] for each in steps))
 
 
-def level_dbw(excess_db: np.ndarray, rungs: Interval, limit_dbw: np.ndarray) -> Interval:
-    """The power that is passed in just the tolerated share of draws; NaN off the ladder."""
-    values = zip(values_on(excess_db, rungs), rungs, strict=True)
-    return Interval(*(np.where(rung, db + limit_dbw, np.nan) for db, rung in values))
+def level_dbw(excess_db: np.ndarray, steps: Interval, limit_dbw: np.ndarray) -> Interval:
+    """The power exceeded in the tolerated share of draws; NaN beyond either end of the axis."""
+    values = zip(values_on(excess_db, steps), steps, strict=True)
+    return Interval(*(np.where(step, db + limit_dbw, np.nan) for db, step in values))
