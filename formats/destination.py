@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -51,8 +52,13 @@ def write_whole(out: Path, content: bytes, flag: str = "--out") -> None:
         path.write_bytes(content)
 
 
-def _escape_formula(cell: object) -> object:
-    return _FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell
+@lru_cache(maxsize=256)  # a column of a long table mostly repeats a few words
+def _escaped(text: str) -> str:
+    return _FORMULA.sub(r"\1'", text) if _FORMULA.search(text) else text
+
+
+def _escape_formulas(cells: Iterable[object]) -> list[object]:
+    return [_escaped(cell) if isinstance(cell, str) else cell for cell in cells]
 
 
 def credited(
@@ -72,8 +78,8 @@ def csv_bytes(records: Iterable[Mapping[str, Any]], header: Iterable[str] = ()) 
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     for index, record in enumerate(records):
         if not index:
-            writer.writerow(map(_escape_formula, record))
-        writer.writerow(map(_escape_formula, record.values()))
+            writer.writerow(_escape_formulas(record))
+        writer.writerow(_escape_formulas(record.values()))
     if header and not text.tell():
-        writer.writerow(map(_escape_formula, header))
+        writer.writerow(_escape_formulas(header))
     return text.getvalue().encode("utf-8-sig")  # without a BOM, Excel takes a legacy code page

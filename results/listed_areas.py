@@ -1,6 +1,5 @@
 """The areas of a vector file, read by a worker. Their outlines stay with the workers."""
 
-import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from quietzone.formats.areas.population import column_named, counts_in, open_cou
 from quietzone.formats.terrain.source import sha256
 from quietzone.results.workers import Payload, PayloadSender, Workers
 from quietzone.study.errors import InputError
+from quietzone.study.machine import no_garbage_collection
 from quietzone.study.reading.inputs import files_of
 
 
@@ -57,7 +57,7 @@ def _read(
     sender: PayloadSender,
 ) -> ListedAreas:
     column = counts = None
-    with _named(path, file.get()), _no_collection():
+    with _named(path, file.get()), no_garbage_collection():
         areas = read_areas(file.get())
         if population is not None and (column := column_named(areas, population, bool(raster))):
             counts, raster = counts_in(areas, column), None
@@ -77,15 +77,3 @@ def _named(path: Path, copy: Path) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(str(error).replace(str(copy), str(path))) from None
-
-
-@contextmanager
-def _no_collection() -> Iterator[None]:
-    """A large GeoJSON makes millions of lists, and Python would search them for cycles."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

@@ -1,9 +1,10 @@
-"""The size of this machine."""
+"""The size of this machine, and its garbage collector."""
 
+import gc
 import math
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -31,3 +32,15 @@ def _quotas(root: Path) -> Iterator[float]:
                 quota_us, period_us = map(int, text.split())
                 if quota_us > 0:
                     yield quota_us / period_us
+
+
+@contextmanager
+def no_garbage_collection() -> Iterator[None]:
+    """For work that makes millions of small objects, which Python would search for cycles."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

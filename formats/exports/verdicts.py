@@ -108,7 +108,7 @@ def _rows(results: CheckResults, sites_of: Callable[[Record], list[Record]]) -> 
     for station in results.stations:
         for site in sites_of(station) or [{}]:
             row = station | site | {"sum_margin_db": sums.get(site.get("site"))}
-            yield {column: row.get(column) for column in columns}
+            yield dict(zip(columns, map(row.get, columns), strict=True))
 
 
 def station_rows(results: CheckResults) -> Iterator[Record]:

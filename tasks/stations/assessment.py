@@ -23,7 +23,7 @@ from quietzone.tasks.losses.models import range_warnings
 from quietzone.tasks.losses.spec import make_spec, refractivity_of
 from quietzone.tasks.stations.emitters import Emitters
 from quietzone.tasks.stations.memo import SpectrumCache
-from quietzone.tasks.stations.paths import losses_at
+from quietzone.tasks.stations.paths import losses_at, neighbours_merged
 
 
 def affected_sites(study: Study, emitters: Emitters) -> np.ndarray:
@@ -217,11 +217,11 @@ def _geodesics(receiver: Receiver, emitters: Emitters, pairings: list[_Pairing])
     found, is_paired = np.zeros((3, len(emitters.lon))), np.zeros(len(emitters.lon), bool)
     for each in pairings:
         is_paired[each.at] = True
-    lon, lat = emitters.lon[is_paired], emitters.lat[is_paired]
+    (lon, lat), place = neighbours_merged(emitters.lon[is_paired], emitters.lat[is_paired])
     bearing_deg, back_deg, metres = GEOD.inv(
         0 * lon + receiver.lon, 0 * lat + receiver.lat, lon, lat
     )
-    found[:, is_paired] = bearing_deg % 360, back_deg, metres / 1000
+    found[:, is_paired] = np.array([bearing_deg % 360, back_deg, metres / 1000])[:, place]
     return found
 
 

@@ -1,7 +1,7 @@
 """What would make a refused station pass. Each cure is first tried against every site."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +10,10 @@ from quietzone.kernels.antennas.pointing import turn_deg
 from quietzone.study.area.pixels import GEOD
 from quietzone.study.band_warnings import CarrierRemarks
 from quietzone.tasks.stations.emitters import Emitters
+from quietzone.tasks.stations.height_search import FINEST_M, greatest_heights_m
 from quietzone.tasks.stations.on_ground import OnGround
 
-LOWEST_M = 1.0
-_FINEST_M, _STEP_M, _MOST_STEPS = 0.1, 0.5, 100
-_COARSE = 4  # every so many heights are tried first
-_HOPEFUL_DB = -10.0  # the heights between are tried next to one whose margin is above this
+_ROWS_AT_ONCE = 16_384  # in a search of heights, which takes about 10 kB for each
 _MORE_TURN_DEG = 1, 2, 5, 10, 20, 45, 90, 180
 _ROUNDING_DB = 1e-6
 
@@ -101,62 +99,36 @@ class Cures:
         # A link that aims at its far end cannot be turned.
         return off_axis_deg, np.where(np.isnan(own.link_m), turn_to_deg.round(2), np.nan)
 
-    def _lowered_db(self, tried: np.ndarray, heights_m: np.ndarray, is_whole: bool) -> np.ndarray:
-        """The margins with the rows' own ends at these heights: at all sites, or the failed."""
-        trial, is_return, emitters = self._trials(tried)
+    def _lowered_db(
+        self, rows: np.ndarray, sites: np.ndarray | None, some: np.ndarray, heights_m: np.ndarray
+    ) -> np.ndarray:
+        """The margins of `rows[some]`, with their own ends at these heights.
+
+        `sites[site, refused row]` chooses among the sites.
+        """
+        trial, is_return, emitters = self._trials(tried := rows[some])
         drop_m = (self._ground.emitters.height_m[self._first[tried]] - heights_m)[trial]
         above_m = np.where(is_return, emitters.height_m, emitters.height_m - drop_m)
         emitters = emitters.standing(
-            above_m.round(3).clip(_FINEST_M), emitters.far_top_m - drop_m * is_return
+            above_m.round(3).clip(FINEST_M), emitters.far_top_m - drop_m * is_return
         )
-        at = None if is_whole else self._refused.fails[:, tried[trial]]
+        at = None if sites is None else sites[:, tried[trial]]
         return self._margins_db(tried, trial, emitters, at)
 
     def _max_height_m(self) -> np.ndarray:
-        """Loss does not rise steadily as an antenna comes down, so the heights are scanned."""
         asked_m = np.where(self._first < 0, 0, self._ground.emitters.height_m[self._first])
         # A lifted link, filed again with a height, would aim otherwise than it is tried here.
         lifted_rows = self._ground.rows[self._ground.is_lifted]
         asked_m[np.isin(self._refused.rows, lifted_rows)] = 0
-        step_m = _STEP_M * np.ceil(asked_m / (_STEP_M * _MOST_STEPS)).clip(1)
-        counts = np.ceil((asked_m - LOWEST_M) / step_m - 1e-9).clip(0).astype(int)
-        tried = np.repeat(np.arange(len(counts)), counts)
-        step_number = np.arange(len(tried)) - np.searchsorted(tried, tried)
-        heights_m, margins_db = LOWEST_M + step_number * step_m[tried], np.full(len(tried), -np.inf)
-        coarse = np.flatnonzero((step_number % _COARSE == 0) | (step_number == counts[tried] - 1))
-        margins_db[coarse] = self._lowered_db(tried[coarse], heights_m[coarse], False)
-        is_fine = np.zeros(len(tried), bool)
-        hopeful = np.flatnonzero(margins_db > _HOPEFUL_DB)
-        for near in ((hopeful + n).clip(0, len(tried) - 1) for n in range(1 - _COARSE, _COARSE)):
-            is_fine[near] = True
-        is_fine[coarse] = False
-        is_fine &= (
-            heights_m > self._highest(tried, heights_m, margins_db)[tried] - _COARSE * step_m[tried]
-        )
-        margins_db[is_fine] = self._lowered_db(tried[is_fine], heights_m[is_fine], False)
-
-        # Another site may be worse off at a lower height. The highest is tried first.
-        best_m = np.zeros(len(counts))
-        for floor_m in self._highest(tried, heights_m, margins_db), 0 * best_m:
-            some = (margins_db >= 0) & (heights_m >= floor_m[tried]) & (best_m[tried] == 0)
-            whole_db = self._lowered_db(tried[some], heights_m[some], True)
-            best_m = np.maximum(best_m, self._highest(tried[some], heights_m[some], whole_db))
-        tried = np.flatnonzero(best_m).repeat(fifths := round(_STEP_M / _FINEST_M) - 1)
-        heights_m = best_m[tried] + step_m[tried] * np.resize(
-            np.arange(1, fifths + 1), len(tried)
-        ) / (fifths + 1)
-        some = heights_m < asked_m[tried]
-        whole_db = self._lowered_db(tried[some], heights_m[some], True)
-        best_m = np.maximum(best_m, self._highest(tried[some], heights_m[some], whole_db))
+        best_m, fails = np.zeros(len(asked_m)), self._refused.fails
+        order = np.argsort(self._first)  # neighbours together: they share terrain, and often paths
+        for rows in np.split(order, range(_ROWS_AT_ONCE, len(order), _ROWS_AT_ONCE)):
+            best_m[rows] = greatest_heights_m(asked_m[rows], partial(self._lowered_db, rows, fails))
+            # A site that passes at the height asked may fail at a lower one.
+            rows = rows[(best_m[rows] > 0) & ~fails[:, rows].all(axis=0)]
+            rows = rows[self._lowered_db(rows, ~fails, np.arange(len(rows)), best_m[rows]) < 0]
+            best_m[rows] = greatest_heights_m(asked_m[rows], partial(self._lowered_db, rows, None))
         return np.where(best_m > 0, best_m.round(1), np.nan)
-
-    def _highest(
-        self, tried: np.ndarray, heights_m: np.ndarray, margins_db: np.ndarray
-    ) -> np.ndarray:
-        """For each refused row, the greatest of these heights that passes, or 0."""
-        found = np.zeros(len(self._refused.rows))
-        np.maximum.at(found, tried[margins_db >= 0], heights_m[margins_db >= 0])
-        return found
 
     def _other_channels(self) -> Iterator[tuple[int, int, float]]:
         """Each row, its kind, and a channel of its plan, the nearest first.

@@ -1,6 +1,5 @@
 """A list's stations as arrays, with the study's values for what their rows leave out."""
 
-import math
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
@@ -102,22 +101,16 @@ def transmitter_named(study: Study, name: str) -> Transmitter:
     raise InputError(f"the study has no transmitter {shown(name)}. It has {known}.")
 
 
-def _values(station: Station, kind: Transmitter) -> list[float]:
-    aim, link_m = ((station.azimuth_deg, kind.azimuth_deg), (station.tilt_deg, kind.tilt_deg)), None
+def _values(station: Station, kind: Transmitter) -> tuple[float | None, ...]:
+    """For the arrays of `Emitters`, in which None becomes NaN."""
+    height_m = kind.height_m if station.height_m is None else station.height_m
+    change_db = 0.0 if station.eirp_dbm is None else station.eirp_dbm - 30 - kind.power.dbw
+    azimuth_deg = kind.azimuth_deg if station.azimuth_deg is None else station.azimuth_deg
+    tilt_deg, link_m = kind.tilt_deg if station.tilt_deg is None else station.tilt_deg, None
     if far := station.far_end:  # its tilt is not known before the terrain is
         azimuth_deg, _, link_m = GEOD.inv(station.lon, station.lat, far.lon, far.lat)
-        aim = (azimuth_deg % 360, None), (None, None)
-    pairs: Any = (
-        (station.lon, None),
-        (station.lat, None),
-        (station.height_m, kind.height_m),
-        (None if station.eirp_dbm is None else station.eirp_dbm - 30 - kind.power.dbw, 0.0),
-        *aim,
-        (0.0,),
-        (link_m,),
-        (),
-    )
-    return [next((value for value in pair if value is not None), math.nan) for pair in pairs]
+        azimuth_deg, tilt_deg = azimuth_deg % 360, None
+    return station.lon, station.lat, height_m, change_db, azimuth_deg, tilt_deg, 0.0, link_m, None
 
 
 def _own_dish(

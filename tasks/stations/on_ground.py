@@ -1,6 +1,7 @@
 """Some of a check's transmitters, and their sites, standing on one staged terrain."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -84,10 +85,17 @@ class OnGround:
 
     def spread(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Every emitter of each of these rows: the row's place among them, and the emitter's."""
+        order, of_rows = self._by_row
+        first = np.searchsorted(of_rows, rows)
+        counts = np.searchsorted(of_rows, rows, "right") - first
+        place = np.repeat(np.arange(len(rows)), counts)
+        return place, order[(first + counts - counts.cumsum())[place] + np.arange(len(place))]
+
+    @cached_property
+    def _by_row(self) -> tuple[np.ndarray, np.ndarray]:
+        """The emitters in the order of their rows, and those rows."""
         order = np.argsort(self.rows, kind="stable")
-        first, last = (np.searchsorted(self.rows, rows, side, order) for side in ("left", "right"))
-        place = np.repeat(np.arange(len(rows)), last - first)
-        return place, order[first[place] + np.arange(len(place)) - np.searchsorted(place, place)]
+        return order, self.rows[order]
 
     def least(
         self, emitters: Emitters, measure: Measure = least_margin_db, at: np.ndarray | None = None
@@ -97,7 +105,7 @@ class OnGround:
         `at[site, emitter]` chooses among the sites.
         """
         found = np.full(len(emitters.lon), np.inf)
-        for finding in self._findings(emitters, at):
+        for finding in self._findings(emitters, at) if len(found) else ():
             found[finding.stations] = np.minimum(found[finding.stations], measure(finding))
         return found
 

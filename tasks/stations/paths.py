@@ -15,16 +15,26 @@ from quietzone.tasks.losses.spec import LossSpec
 _PATHS_A_TASK = 256
 
 
+def neighbours_merged(*columns: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+    """The columns without rows that repeat the row before, and each row's place among the rest."""
+    is_new = np.zeros(len(columns[0]), bool)
+    is_new[:1] = True
+    for each in columns:
+        is_new[1:] |= each[1:] != each[:-1]
+    return [each[is_new] for each in columns], is_new.cumsum() - 1
+
+
 def _distinct(ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rows that differ, and the place of each row among them.
 
-    They keep their order, in which neighbours read the same terrain.
+    Places keep their order, in which neighbours read the same terrain.
     """
-    alike = np.lexsort(ends.T)
-    is_new = np.r_[True, np.diff(ends[alike], axis=0).any(axis=1)]
-    order, path_of = np.argsort(first := alike[is_new]), np.empty(len(ends), int)
-    path_of[alike] = order.argsort()[is_new.cumsum() - 1]
-    return ends[first[order]], path_of
+    (lon, lat), merged = neighbours_merged(ends[:, 0], ends[:, 1])
+    _, first, place = np.unique(lon + 1j * lat, return_index=True, return_inverse=True)
+    heights_m, height = np.unique(ends[:, 2], return_inverse=True)
+    keys, path_of = np.unique(first[place][merged] * len(heights_m) + height, return_inverse=True)
+    place, height = np.divmod(keys, len(heights_m))
+    return np.column_stack((lon[place], lat[place], heights_m[height])), path_of
 
 
 @lru_cache(maxsize=256)

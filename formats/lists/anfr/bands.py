@@ -33,7 +33,11 @@ def has_bands(register: Path) -> bool:
 
 def read_bands(register: Path, emitters: Container[str] | None) -> Bands:
     """Of these emitters, or of all."""
-    table, rows = tables.scan(register, _STEM, _COLUMNS)
+
+    def is_needed(cell: str) -> bool:
+        return emitters is None or tables.code(cell) in emitters
+
+    table, rows = tables.scan(register, _STEM, _COLUMNS, is_needed=is_needed)
     ranges: dict[str, tuple[ListedBand, ...]] = {}
     faults: dict[str, str] = {}
     read = cache(_range)  # millions of rows repeat a few thousand ranges
@@ -58,10 +62,15 @@ def read_bands(register: Path, emitters: Container[str] | None) -> Bands:
                     f"{table.path}, line {line}: emitter {shown(emitter)} is over the limit of "
                     f"{_MOST_RANGES} ranges"
                 )
-    if doubts and not is_ungrouped:
+    if doubts and not (is_ungrouped or _has_ungrouped(register)):
         ranges = {emitter: held for emitter, held in ranges.items() if emitter not in doubts}
         faults = doubts | faults
     return Bands(ranges, faults)
+
+
+def _has_ungrouped(register: Path) -> bool:
+    """Whether any row, needed or not, shows that the table has no thousands separators."""
+    return any(_UNGROUPED.match(cells[1]) for _, cells in tables.scan(register, _STEM, _COLUMNS)[1])
 
 
 def _may_be_grouped(cells: tuple[str, ...]) -> bool:

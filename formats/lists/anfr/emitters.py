@@ -54,8 +54,7 @@ def read_emitters(
     if band and not is_banded:
         raise InputError(f"{register}: --band needs SUP_BANDE.txt, which holds the frequencies")
     columns = _COLUMNS if is_banded else _COLUMNS[:-1]
-    table, lines = tables.scan(register, "SUP_EMETTEUR", columns, only_ascii=False)
-    rows: Iterable[_Line] = _of_systems(table, lines, systems)
+    table, rows = _of_systems(register, columns, systems)
     needed = None
     if systems and is_banded:
         rows = list(rows)
@@ -75,8 +74,8 @@ def read_emitters(
 
 
 def _of_systems(
-    table: ListTable, lines: Iterable[_Line], systems: Sequence[str]
-) -> Iterator[_Line]:
+    register: Path, columns: Sequence[str], systems: Sequence[str]
+) -> tuple[ListTable, Iterable[_Line]]:
     seen: set[str] = set()
 
     @cache
@@ -84,11 +83,18 @@ def _of_systems(
         seen.add(cell.strip())
         return not systems or any(_matches(cell, pattern) for pattern in systems)
 
-    for line, cells in lines:
-        tables.check_width(table, line, cells)
-        if is_wanted(cells[0]):
-            yield line, cells
-    _check_systems(table.path, systems, seen)
+    table, lines = tables.scan(
+        register, "SUP_EMETTEUR", columns, only_ascii=False, is_needed=is_wanted
+    )
+
+    def chosen() -> Iterator[_Line]:
+        for line, cells in lines:
+            tables.check_width(table, line, cells)
+            if is_wanted(cells[0]):
+                yield line, cells
+        _check_systems(table.path, systems, seen)
+
+    return table, chosen()
 
 
 def _in_band(

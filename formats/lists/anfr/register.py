@@ -14,6 +14,7 @@ from quietzone.formats.lists.rows import Row
 from quietzone.formats.lists.station import Station, StationList, numbered
 from quietzone.formats.lists.tables import ListTable
 from quietzone.study.errors import InputError
+from quietzone.study.machine import no_garbage_collection
 from quietzone.study.reading.ranges import in_range
 from quietzone.study.reading.text import counted, shown
 
@@ -34,6 +35,7 @@ _Key = tuple[str, str]
 """Stations share antennas and supports, so each is known by its station and its own id."""
 
 
+@no_garbage_collection()
 def read_register(
     register: Path, systems: Sequence[str] = (), band: ListedBand | None = None
 ) -> StationList:
@@ -44,6 +46,7 @@ def read_register(
     needed = {_support_key(row) for row in antennas.rows}
     supports, supports_of = _index(register, "SUP_SUPPORT", _SUPPORT, needed)
     position = cache(partial(_position, supports))
+    mountings: dict[tuple[str, ...], dict[str, float]] = {}  # by the cells that give them
 
     def placed(antenna: Row) -> dict[str, Any] | None:
         values: dict[str, Any] = {}
@@ -52,7 +55,9 @@ def read_register(
             if not (found := supports_of.get(_support_key(antenna))):
                 return None
             values |= position(found[0])
-            return values | _mounting(antennas, antenna)
+            if (written := antenna.cells[2:4]) not in mountings:
+                mountings[written] = _mounting(antennas, antenna)
+            return values | mountings[written]
         except InputError as error:
             return values | {"fault": str(error)}
 
@@ -83,7 +88,14 @@ def _index(
     register: Path, stem: str, columns: Sequence[str], needed: Collection[_Key]
 ) -> tuple[ListTable, dict[_Key, list[Row]]]:
     """The rows whose first two cells are a key that is needed."""
-    table, rows = tables.scan(register, stem, columns, addresses=columns == _SUPPORT)
+    stations = {station for station, _ in needed}
+    table, rows = tables.scan(
+        register,
+        stem,
+        columns,
+        addresses=columns == _SUPPORT,
+        is_needed=lambda cell: station_code(cell) in stations,
+    )
     index: dict[_Key, list[Row]] = {}
     for line, texts in rows:
         if (key := (station_code(texts[0]), code(texts[1]))) in needed and key[1]:

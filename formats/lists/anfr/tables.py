@@ -1,11 +1,12 @@
 """The tables of ANFR's register, in its zip or in a folder. They are too large to hold whole."""
 
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from operator import itemgetter
 from pathlib import Path, PurePosixPath
 
 from quietzone.formats.archives import ZIP_FAULTS, read_member
+from quietzone.formats.lists.anfr.regular import SEPARATOR, regular_rows
 from quietzone.formats.lists.rows import LoadedFile, Row
 from quietzone.formats.lists.tables import ListTable, scan_table
 from quietzone.study.errors import InputError
@@ -71,13 +72,18 @@ def scan(
     *,
     addresses: bool = False,
     only_ascii: bool = True,
+    is_needed: Callable[[str], bool] | None = None,
 ) -> Scanned:
     """A table of just these columns, with no rows; and each row's line and cells.
 
     A row that is too long has one cell more, unless the table ends in `addresses`, where a
-    separator may stray. Cells are not trimmed.
+    separator may stray. Cells are not trimmed. A row may be left out if `is_needed` rejects its
+    cell in the first of the columns.
     """
-    whole, rows = scan_table(_load(register, stem), columns, MAX_ROWS, only_ascii=only_ascii)
+    loaded, names = _load(register, stem), tuple(columns)
+    if regular := regular_rows(loaded.content, columns, is_needed, MAX_ROWS):
+        return ListTable(loaded.path, names, [], SEPARATOR, names), regular
+    whole, rows = scan_table(loaded, columns, MAX_ROWS, only_ascii=only_ascii)
     pick, width = itemgetter(*map(whole.column, columns)), len(whole.header)
 
     def picked() -> Iterator[tuple[int, tuple[str, ...]]]:
@@ -88,7 +94,7 @@ def scan(
                 extra = () if addresses or not "".join(cells[width:]).strip() else ("...",)
                 yield line, pick([*cells, *[""] * width]) + extra
 
-    return ListTable(whole.path, tuple(columns), [], whole.separator, tuple(columns)), picked()
+    return ListTable(whole.path, names, [], whole.separator, names), picked()
 
 
 def kept(table: ListTable, line: int, cells: Sequence[str]) -> Row:
