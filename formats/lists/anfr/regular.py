@@ -34,7 +34,7 @@ def regular_rows(
     names = [name if name in columns else f"#{place}" for place, name in enumerate(header)]
     options = (
         csv.ReadOptions(column_names=names, skip_rows=1),
-        csv.ParseOptions(SEPARATOR, quote_char=False, ignore_empty_lines=False),
+        csv.ParseOptions(delimiter=SEPARATOR, quote_char=False, ignore_empty_lines=False),
         csv.ConvertOptions(
             include_columns=columns, column_types=dict.fromkeys(columns, pa.string())
         ),

@@ -1,4 +1,5 @@
 import shutil
+import zipfile
 
 import pytest
 from registers import write_register
@@ -153,3 +154,17 @@ def test_a_band_s_spellings(band):
 def test_a_doubtful_band_is_refused(band):
     with pytest.raises(InputError, match="--band"):
         parse_band(band, "--band")
+
+
+@pytest.mark.parametrize("systems", [(), ("LTE*",)])
+def test_one_quote_does_not_change_what_is_read(tmp_path, systems):
+    """A table with none takes a quicker reader."""
+    emitters = [NR, LTE, ("FH", "2,670;2,690;M"), (*LTE, ";;"), ("LTE 800", " 791;nil;M")]
+    plain = write_register(tmp_path / "plain.zip", emitters)
+    with zipfile.ZipFile(plain) as source, zipfile.ZipFile(tmp_path / "quoted.zip", "w") as quoted:
+        for name in source.namelist():
+            quoted.writestr(name, source.read(name).replace(b"STA_NM_ANFR", b'"STA_NM_ANFR"'))
+    first, second = (read_register(tmp_path / f"{n}.zip", systems) for n in ("plain", "quoted"))
+    assert [each.line for each in first.stations] == ([3, 5, 6] if systems else [2, 3, 4, 5, 6])
+    assert "SUP_BANDE.txt, line 10" in first.stations[-1].fault
+    assert repr(first).replace("plain.zip", "quoted.zip") == repr(second)
