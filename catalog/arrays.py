@@ -1,8 +1,8 @@
 """Zarr v3 groups, written and read one whole chunk at a time.
 
-Zarr writes the metadata. Chunks go straight to the store through the same codecs, so that
-writing one is a single atomic put, and a missing one is an error instead of a fill value. Only the
-chunks that a group lists as omitted (`omitted.py`) may be absent.
+Zarr writes the metadata. Chunks go straight to the store through the same codecs, so that a write
+is one atomic request, and a missing chunk is an error instead of a fill value. Only the chunks that
+a group lists as omitted (`omitted.py`) may be absent.
 """
 
 import itertools
@@ -29,7 +29,7 @@ from quietzone.catalog.store import DamagedError, Store, StoreError
 _BLOSC = Blosc(cname="zstd", clevel=1, shuffle=Blosc.BITSHUFFLE, blocksize=2**20)
 _ZSTD = Zstd(level=-5, checksum=True)
 
-SHARES = 7  # a night checks one chunk in so many of those that it does not read
+CHECK_CYCLE = 7  # nights take this many runs to check all the chunks that they do not read
 _ALWAYS_CHECKED = 64  # chunks
 
 Index = tuple[int, ...]
@@ -90,7 +90,7 @@ class Omissions:
 
 
 def read_omissions(store: Store, group: str) -> Omissions:
-    if (content := read_sealed(store, key := f"{group}/{omitted.FILE}")) is None:
+    if (content := read_checksummed(store, key := f"{group}/{omitted.FILE}")) is None:
         raise damaged(store, key)
     return Omissions(store, group, Omitted.from_json(content))
 
@@ -122,7 +122,7 @@ class Array:
         return bool(self.omissions and index[-2:] not in self.omissions.content.covers)
 
     def stored_keys(self, indices: Iterable[Index] | None = None) -> list[str]:
-        """The keys of these chunks, or of all, but for those that are omitted."""
+        """The keys of these chunks, or of all chunks, without the omitted ones."""
         if indices is not None:
             return [self.key(index) for index in indices if not self.omits(index)]
         if self.omissions and (blanks := self.omissions.content.arrays.get(self.name)):
@@ -130,7 +130,7 @@ class Array:
         return list(map(self.key, self.variable.indices()))
 
     def in_memory(self) -> np.ndarray:
-        """All of an array of a `memory_store`."""
+        """The whole array, if it is in a `memory_store`."""
         return whole_array(self.store, self.path, self.variable.shape, self.variable.dtype)
 
     def blank_chunk(self, blanks: Omitted, index: Index) -> np.ndarray:
@@ -156,7 +156,7 @@ class Array:
         return _ZSTD.encode(_BLOSC.encode(values))
 
     def write(self, index: Index, values: np.ndarray | bytes, twins: Sequence[str] = ()) -> None:
-        """If the chunk at one of the keys `twins` turns out the same, the two share one file."""
+        """Write a chunk. `twins` are keys of chunks that may be equal, to share a file with."""
         store, key = self.store, self.key(index)
         if is_in_memory(store):
             target = self.in_memory()[self.variable.region(index)]
@@ -171,17 +171,17 @@ class Array:
         buffer.write(store, key, content)
 
     def is_due(self, key: str) -> bool:
-        """Whether to read this chunk to check it. Small arrays are always checked."""
+        """Whether this run checks the chunk's checksum. Small arrays are always checked."""
         if (share := self.store.share) is None or self.variable.count <= _ALWAYS_CHECKED:
             return True
-        return (zlib.crc32(key.partition(".zarr")[2].encode()) + share) % SHARES == 0
+        return (zlib.crc32(key.partition(".zarr")[2].encode()) + share) % CHECK_CYCLE == 0
 
     def has(self, index: Index) -> bool:
-        """Whether the chunk is there and, if it is due for a check, whole."""
+        """Whether the chunk exists and, if it is due for a check, is intact."""
         if self.omits(index):
             return True
         key = self.key(index)
-        return is_whole(self.store, key) if self.is_due(key) else self.store.holds(key)
+        return is_intact(self.store, key) if self.is_due(key) else self.store.holds(key)
 
     def due_keys(self) -> list[str]:
         """The stored chunks that are due for a check."""
@@ -191,7 +191,7 @@ class Array:
         """A chunk's checked bytes, as `encode` gives them."""
         if self.omits(index):
             return self.encode(self.read(index))
-        if not (content := self.store.read(self.key(index))) or checked(content) is None:
+        if not (content := self.store.read(self.key(index))) or verified_content(content) is None:
             raise damaged(self.store, self.key(index))
         return content
 
@@ -201,7 +201,7 @@ class Array:
             return self.blank_chunk(self.omissions.content, index)
         if is_in_memory(self.store):
             return self.in_memory()[region].copy()
-        if (packed := checked(buffer.read(self.store, self.key(index)))) is None:
+        if (packed := verified_content(buffer.read(self.store, self.key(index)))) is None:
             raise damaged(self.store, self.key(index))
         values = np.empty(variable.chunks, variable.dtype)
         _BLOSC.decode(packed, values)
@@ -228,46 +228,46 @@ def open_arrays(store: Store, path: str) -> dict[str, Array]:
     return arrays
 
 
-def is_sound_group(store: Store, path: str) -> bool:
-    """Whether a group's metadata and coordinates are whole."""
+def is_intact_group(store: Store, path: str) -> bool:
+    """Whether a group's metadata and coordinates are intact."""
     try:
         arrays = open_arrays(store, path).values()
     except (StoreError, KeyError):
         return False
     small = (each for each in arrays if len(each.variable.dims) < 2)
-    return not unsound(store, [key for each in small for key in each.stored_keys()])
+    return not damaged_keys(store, [key for each in small for key in each.stored_keys()])
 
 
-def sound_groups(store: Store, paths: Sequence[str]) -> list[str]:
-    return list(itertools.compress(paths, store.each(partial(is_sound_group, store), paths)))
+def intact_groups(store: Store, paths: Sequence[str]) -> list[str]:
+    return list(itertools.compress(paths, store.each(partial(is_intact_group, store), paths)))
 
 
-def checked(content: bytes | None) -> bytes | None:
-    """What a chunk's checksum covers, or None if the chunk is missing or fails it."""
+def verified_content(content: bytes | None) -> bytes | None:
+    """The content inside a chunk's checksum, or None if the chunk is missing or damaged."""
     try:
         return _ZSTD.decode(content) if content else None
     except (RuntimeError, ValueError, MemoryError):
         return None
 
 
-def is_whole(store: Store, key: str) -> bool:
-    return checked(store.read(key)) is not None
+def is_intact(store: Store, key: str) -> bool:
+    return verified_content(store.read(key)) is not None
 
 
-def unsound(store: Store, keys: Sequence[str]) -> list[str]:
-    """Those of these chunks that are missing, or fail their checksums."""
-    found = store.each(partial(is_whole, store), keys)
-    return [key for key, is_sound in zip(keys, found, strict=True) if not is_sound]
+def damaged_keys(store: Store, keys: Sequence[str]) -> list[str]:
+    """The keys of the chunks that are missing or fail their checksums."""
+    found = store.each(partial(is_intact, store), keys)
+    return [key for key, passes in zip(keys, found, strict=True) if not passes]
 
 
-def write_sealed(store: Store, key: str, value: Any) -> None:
-    """JSON under a checksum, for values that results are made from."""
+def write_checksummed(store: Store, key: str, value: Any) -> None:
+    """Write JSON with a checksum. Use it for values that results depend on."""
     store.write(key, Zstd(checksum=True).encode(json.dumps(value).encode()))
 
 
-def read_sealed(store: Store, key: str) -> Any:
-    """None if it is missing or damaged."""
-    return json.loads(checked(store.read(key)) or b"null")
+def read_checksummed(store: Store, key: str) -> Any:
+    """The value that `write_checksummed` wrote, or None if it is missing or damaged."""
+    return json.loads(verified_content(store.read(key)) or b"null")
 
 
 def damaged(store: Store, key: str) -> DamagedError:
@@ -281,9 +281,9 @@ def create_group(
     attrs: Mapping[str, Any],
     leaving_out: Omitted | None = None,
 ) -> None:
-    """Write a group's metadata and coordinates, the root last. Safe to repeat, also at once."""
+    """Write a group's metadata and coordinates, the root last. Concurrent calls are safe."""
     if leaving_out and any(each.is_omitted.any() for each in leaving_out.arrays.values()):
-        write_sealed(store, f"{path}/{omitted.FILE}", leaving_out.as_json())
+        write_checksummed(store, f"{path}/{omitted.FILE}", leaving_out.as_json())
         attrs = {**attrs, omitted.ATTRIBUTE: omitted.FILE}
     create_groups(store, variables, [(path, attrs)])
 

@@ -1,4 +1,4 @@
-"""What a store lies on. On S3, a method that succeeds makes one request."""
+"""The file systems that can hold a store. On S3, a method that succeeds makes one request."""
 
 import ctypes
 import errno
@@ -20,7 +20,7 @@ from quietzone.catalog import delayed
 from quietzone.catalog.requests import AT_ONCE
 
 CONNECT_S = 5
-SILENCE_S = 15  # a server that says nothing for so long has failed
+SILENCE_S = 15  # a server that sends nothing for this long has failed
 _SLOWEST_UPLOAD = 50_000  # bytes a second
 _PARTS = {"chunksize": 2**25, "max_concurrency": 5}  # of a file of more than 64 MB
 
@@ -36,7 +36,7 @@ class ListingPage(NamedTuple):
 
 
 class FsspecBackend:
-    """Any file system of fsspec's."""
+    """A store on any fsspec file system."""
 
     deletes_at_once = 1
 
@@ -96,7 +96,7 @@ class FsspecBackend:
         return bool(content)
 
     def move(self, source: str, key: str) -> bool:
-        """Put a file in place, durably. The source may stay."""
+        """Move a file durably. The source may remain."""
         if self._puts_whole:
             return self.copy(source, key)
         self.write(key, self.read(source), True, None)
@@ -116,7 +116,7 @@ class FsspecBackend:
         )
 
     def delete(self, keys: Sequence[str]) -> dict[str, str]:
-        """Returns why each of those files stays that does."""
+        """Delete files. Returns the reason for each one that remains."""
         for key in keys:
             with suppress(FileNotFoundError):
                 self.filesystem.rm_file(self.path(key))
@@ -130,7 +130,7 @@ class FsspecBackend:
 
 
 class DiskBackend(FsspecBackend):
-    """On a disk."""
+    """A store in a local or mounted folder."""
 
     def __init__(self, root: str) -> None:
         super().__init__(LocalFileSystem(), root)
@@ -160,7 +160,7 @@ class DiskBackend(FsspecBackend):
         with suppress(NotADirectoryError), os.scandir(self.path(folder)) as entries:
             for entry in entries:
                 key = f"{folder}/{entry.name}".lstrip("/")
-                with suppress(FileNotFoundError):  # it went meanwhile
+                with suppress(FileNotFoundError):  # another process deleted it
                     if not entry.is_dir():
                         page.sizes[key] = entry.stat(follow_symlinks=False).st_size
                     elif deep:
@@ -192,7 +192,7 @@ class DiskBackend(FsspecBackend):
             path.rmdir()
 
     def discard(self, key: str, through: str) -> None:
-        """Delete by way of the folder `through`, and so not at all if that is gone."""
+        """Delete by first moving into the folder `through`. Fails if that folder is gone."""
         spare = Path(self.path(f"{through}/{uuid.uuid4().hex}"))
         try:
             Path(self.path(key)).rename(spare)
@@ -230,17 +230,17 @@ def _fsync(path: str) -> None:
 
 
 def _send_at_once(request: Any, **_: Any) -> None:
-    """botocore would ask for leave to send each body, which takes a second round trip."""
+    """Stop botocore from asking permission to send each body, which costs a round trip."""
     del request.headers["Expect"]
 
 
 class S3Backend(FsspecBackend):
-    """On S3. Most of s3fs's own methods first ask what a path is, so these use its calls."""
+    """A store on S3. It makes direct calls, as most s3fs methods first ask what a path is."""
 
     deletes_at_once = 1000
 
-    def __init__(self, url: str, patience_s: float | None) -> None:
-        """`patience_s` limits a whole request, which otherwise lasts as long as bytes flow."""
+    def __init__(self, url: str, timeout_s: float | None) -> None:
+        """`timeout_s` limits a whole request, which otherwise lasts as long as data arrives."""
         # The store tries again by itself. The retries of s3fs and botocore would multiply its own.
         config = {
             "connect_timeout": CONNECT_S,
@@ -255,14 +255,14 @@ class S3Backend(FsspecBackend):
             filesystem.retries = 1
         super().__init__(filesystem, url.partition("://")[2])
         self._bucket, _, self._prefix = self.path("").partition("/")
-        self._patience_s, self._silence_s = patience_s, config["read_timeout"]
+        self._timeout_s, self._silence_s = timeout_s, config["read_timeout"]
 
     def _call(self, method: str, **parameters: Any) -> Any:
         parameters |= {"Bucket": self._bucket, **self.filesystem.req_kw}
-        return self.filesystem.call_s3(method, timeout=self._patience_s, **parameters)
+        return self.filesystem.call_s3(method, timeout=self._timeout_s, **parameters)
 
     def read(self, key: str) -> bytes:
-        return self.filesystem.cat_file(self.path(key), max_concurrency=1, timeout=self._patience_s)
+        return self.filesystem.cat_file(self.path(key), max_concurrency=1, timeout=self._timeout_s)
 
     def size(self, key: str) -> int:
         return self._call("head_object", Key=self._prefix + key)["ContentLength"]
@@ -283,7 +283,7 @@ class S3Backend(FsspecBackend):
     def write(self, key: str, content: Content, durable: bool, media_type: str | None) -> None:
         # The wait for an answer starts only once all is sent, which a frozen server prevents.
         size = content.stat().st_size if isinstance(content, Path) else len(content)
-        limit_s = (self._patience_s or self._silence_s) + size / _SLOWEST_UPLOAD
+        limit_s = (self._timeout_s or self._silence_s) + size / _SLOWEST_UPLOAD
         typed = {"ContentType": media_type} if media_type else {}
         self._put(self.path(key), content, timeout=limit_s, **_PARTS, **typed)
 
@@ -324,15 +324,15 @@ class S3Backend(FsspecBackend):
         }
 
 
-def backend(url: str, patience_s: float | None = None) -> FsspecBackend:
+def backend(url: str, timeout_s: float | None = None) -> FsspecBackend:
     if "://" not in url:
         return DiskBackend(url)
     if url.startswith(delayed.PREFIX):
         latency_s, _, behind = url.removeprefix(delayed.PREFIX).partition("/")
         return cast(
-            FsspecBackend, delayed.DelayedBackend(backend(behind, patience_s), float(latency_s))
+            FsspecBackend, delayed.DelayedBackend(backend(behind, timeout_s), float(latency_s))
         )
     if url.startswith(("s3://", "s3a://")):
-        return S3Backend(url, patience_s)
+        return S3Backend(url, timeout_s)
     # Other machines write too, so no listing may be remembered.
     return FsspecBackend(*fsspec.core.url_to_fs(url, use_listings_cache=False))

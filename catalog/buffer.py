@@ -1,4 +1,4 @@
-"""Sending a task's reads and writes to a remote store together, to wait less for its answers."""
+"""Batching a task's reads and writes, so that it waits less for a remote store."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -31,7 +31,7 @@ def _buffer_of(store: Store) -> _Buffer | None:
 
 @contextmanager
 def buffered(store: Store) -> Iterator[None]:
-    """Inside, this thread's chunks may wait to be written. All are in the store at the end."""
+    """Buffer this thread's chunk writes. All of them are in the store when the block ends."""
     token = _buffer.set(buffer := _Buffer(store))
     try:
         yield
@@ -41,7 +41,7 @@ def buffered(store: Store) -> Iterator[None]:
 
 
 def read_ahead(store: Store, keys: Iterable[str]) -> None:
-    """Fetch chunks that are about to be read. Those of the call before are dropped."""
+    """Fetch chunks that are about to be read, and forget those of the previous call."""
     if (buffer := _buffer_of(store)) and not is_in_memory(store):
         wanted = [key for key in dict.fromkeys(keys) if key not in buffer.unwritten]
         wanted = wanted[:MOST_READ_AHEAD]

@@ -1,4 +1,4 @@
-"""Removing old runs, and whatever no kept or running run uses."""
+"""`gc`: removing old runs, and the data that no kept or running run uses."""
 
 import warnings
 from collections import Counter, defaultdict
@@ -19,8 +19,8 @@ class Collected(NamedTuple):
     runs: list[str]
     keys: list[str]
     bytes: int
-    damaged: list[str]  # records that could not be read, and so kept everything
-    failures: list[str]  # why each thing that should have gone is still there
+    damaged: list[str]  # unreadable records, because of which nothing was removed
+    failures: list[str]  # the reason for each deletion that failed
 
 
 def _kept(
@@ -47,7 +47,7 @@ def _unused(store: Store, used: list[str]) -> list[str]:
 
 
 class _Collection:
-    """It counts only what is gone."""
+    """One run of `gc`. Its totals count only what was really deleted."""
 
     def __init__(self, store: Store, keep: int | None, days: float | None) -> None:
         self._store, self._keep, self._days = store, keep, days
@@ -57,9 +57,9 @@ class _Collection:
         self._damaged: list[str] = []
 
     def _steps(self) -> Iterator[list[str]]:
-        """The keys to remove. Those of one step go in any order, and before those of the next."""
+        """The keys to delete, in groups. Each group must be deleted before the next."""
         store, self._failures = self._store, {}
-        # Leases before runs: a run publishes before it lets go, so it is seen in one or the other.
+        # Read leases first. A run saves its record before it ends its lease, so none is missed.
         held = leases.leases(store, "run", "gc")
         every, nights = runs.all_runs(store), runs.all_latest(store)
         self._damaged = [*every.damaged, *nights.damaged]
@@ -76,7 +76,7 @@ class _Collection:
             gone = set(self._gone)
             used = [key for run in every.runs if keys.run(run.id) not in gone for key in run.keys]
             unused = _unused(store, leased + used)
-            # Summaries go first: if the collection is cut short, none names a group half gone.
+            # Summaries go first, so that an interrupted gc leaves none for a half-deleted group.
             yield [key for key in unused if not key.endswith(".zarr")]
             groups = (key for key in unused if key.endswith(".zarr"))
             yield [key for key in groups if keys.owner(key) not in self._failures]
@@ -106,9 +106,10 @@ class _Collection:
             self._sync_records(step)
 
     def make_room(self) -> bool:
-        """Remove a little with no lease, from a store too full to take one. False if all is done.
+        """Delete a little without a lease, from a store that is too full to write one.
 
-        No run can start on such a store either. If one does, as room is made, this stops.
+        No run can start on a full store, and this stops if one starts as space is freed. Returns
+        False if nothing is left to delete.
         """
         store, enough = self._store, 2 * self._bytes + ROOM
 
@@ -139,8 +140,8 @@ class _Collection:
 def collect(store: Store, keep: int | None, days: float | None, dry_run: bool) -> Collected:
     """Keep the last `keep` runs of each name, those of the last `days`, and their sources.
 
-    With neither, every run is kept. The last of each name always is. A damaged record may own
-    any run and any data, so while there is one, none is removed.
+    With neither limit, every run is kept. The last run of each name is always kept. A damaged
+    record may refer to any run or data, so nothing is removed while there is one.
     """
     collection = _Collection(store.require(), keep, days)
     if dry_run:

@@ -1,4 +1,4 @@
-"""A store whose every request waits first, as over a network. It is for `quietzone scale`."""
+"""A store that delays every request, to imitate a network in `quietzone scale`."""
 
 import time
 from typing import Any
@@ -12,7 +12,7 @@ def delayed(url: str, latency_s: float) -> str:
 
 
 class DelayedBackend:
-    """Stands in front of a backend."""
+    """Wraps a backend, and sleeps before each request."""
 
     def __init__(self, files: Any, latency_s: float) -> None:
         self._files, self._latency_s = files, latency_s

@@ -1,4 +1,4 @@
-"""Where things lie in a store. Results are named by a hash of all that decides them."""
+"""The keys of files in a store. A result is named by a hash of all its inputs."""
 
 import hashlib
 import json
@@ -33,7 +33,7 @@ def beside(group: str, suffix: str) -> str:
 
 
 def owner(key: str) -> str:
-    """What a group and the files beside it have in common."""
+    """The stem that a group shares with the files that belong to it."""
     return key.partition(".")[0]
 
 
@@ -42,10 +42,10 @@ def run(run_id: str) -> str:
 
 
 def generation(name: str) -> str:
-    """Where the store notes that the study of this name was computed afresh."""
+    """The key of the note that the study of this name was run with `--recompute`."""
     return f"generations/{digest(name)}.txt"
 
 
 def recent(name: str, kind: str) -> str:
-    """Where the last run of a name and kind lists its assets."""
+    """The key of the list of assets of the last run with this name and kind."""
     return f"recent/{digest(name, kind)}.json"

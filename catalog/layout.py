@@ -40,7 +40,7 @@ def coordinates(grid: PixelGrid, axes: Axes) -> dict[str, Variable]:
 def layer(
     grid: PixelGrid, axes: Axes, dtype: str, fill: Any, *, stacked: bool = False, **attrs: Any
 ) -> Variable:
-    """A chunk is one tile of one plane or, if `stacked`, of all planes."""
+    """A map layer whose chunk is one tile of one plane or, if `stacked`, of all planes."""
     leading = tuple(len(labels) for labels in axes.values())
     return Variable(
         (*axes, "y", "x"),

@@ -1,8 +1,8 @@
-"""Leases: how runs and `gc` keep out of each other's way with no lock server.
+"""Leases are files that keep runs and `gc` from disturbing each other, without a lock server.
 
-Each first writes its own lease and then reads the others', so at least one sees the other. A run
-waits for a collection to end; a collection spares what runs have leased. Nights take turns, and one
-that takes over from a stalled night revokes its lease: see `Store.fence`.
+Each process writes its own lease and then reads the others, so at least one of two sees the other.
+A run waits for `gc` to end, and `gc` keeps the data that runs have leased. A night that replaces a
+stalled night revokes its lease: see `Store.fence`.
 """
 
 import threading
@@ -16,13 +16,13 @@ from typing import Any, Self
 from quietzone.catalog import keys
 from quietzone.catalog.store import TICKET, DamagedError, LostLeaseError, Store, StoreError
 
-RUN_LIFE_S = 24 * 3600  # a killed run's tiles are spared this long, for the run that resumes it
+RUN_LIFE_S = 24 * 3600  # a killed run's tiles are kept this long, for the run that resumes it
 COLLECTION_LIFE_S = 120
 RENEWAL_S = 30
 
 
 class Lease:
-    """Held, and renewed, while it is entered."""
+    """A lease that is held and renewed inside a `with` block."""
 
     def __init__(
         self,
@@ -74,7 +74,7 @@ class Lease:
 
 
 class LapsingLease(Lease):
-    """Once it has nearly run out, it is lost for good: others may have begun meanwhile."""
+    """A lease that cannot be renewed once it has nearly expired, as others may have started."""
 
     def confirm(self) -> None:
         if self.expires < time.time() + self._renewal_s:
@@ -93,7 +93,7 @@ class LapsingLease(Lease):
 
 
 class FencedLease(Lease):
-    """It is held until another revokes it. The holder writes through `store.fenced(fence)`."""
+    """A lease that lasts until it is revoked. The holder writes through `store.fenced(fence)`."""
 
     _has_lapsed = False
 
@@ -112,12 +112,12 @@ class FencedLease(Lease):
 
     def _renew(self) -> None:
         self._has_lapsed |= 0 < self.expires < time.time() + self._renewal_s
-        if self._has_lapsed:  # a revoked lease must not come back, and hold up its successor
+        if self._has_lapsed:  # a revoked lease must not reappear and delay the next night
             self._store.fenced(self.fence).confirm()
         super()._renew()
 
     def _release(self) -> None:
-        if self._store.url.startswith("s3://"):  # which has no folders, so one listing will do
+        if self._store.url.startswith("s3://"):  # S3 has no folders: one listing is enough
             self._store.remove_files([*self._store.sizes(self.fence), self.key])
         else:
             self._store.remove(self.fence, self.key)
@@ -136,7 +136,7 @@ def revoke(store: Store, lease_keys: Iterable[str]) -> None:
 
 
 def leases(store: Store, *kinds: str, but: str = "") -> dict[str, Any]:
-    """The leases of some kinds, such as "run" or "gc", live or not, by key."""
+    """The leases of some kinds, such as "run" or "gc", by key. Expired ones are included."""
     found = [f"{keys.LEASES}/{name}" for name in store.names(keys.LEASES) if name.startswith(kinds)]
     found = [key for key in found if key != but]
     read = store.each(lambda key: _read(store, key), found)
@@ -144,7 +144,7 @@ def leases(store: Store, *kinds: str, but: str = "") -> dict[str, Any]:
 
 
 def _read(store: Store, key: str) -> dict[str, Any] | None:
-    """A damaged lease has expired: a live holder's is whole, and a power cut ends the holder."""
+    """Read a lease. A damaged one counts as expired, since the power cut also ended its holder."""
     with suppress(DamagedError):
         lease = store.read_json(key)
         if lease is None or (isinstance(lease.get("expires"), int | float) and "keys" in lease):
@@ -161,7 +161,7 @@ _outer: ContextVar[Lease | None] = ContextVar("outer", default=None)  # this thr
 
 @contextmanager
 def protected(store: Store, used: Sequence[str]) -> Iterator[Lease]:
-    """Inside, nothing under these keys is collected."""
+    """Keep `gc` from deleting anything under these keys during the block."""
     if (outer := _outer.get()) and outer.covers(store, used):
         yield outer
         return

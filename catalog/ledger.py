@@ -1,8 +1,8 @@
-"""Ledgers: how a new group takes what has not changed from the groups of the run before.
+"""Ledgers let a new group reuse the unchanged chunks of the previous run's groups.
 
-A piece is some chunks of one tile that are made together, under a hash of all that decides them. A
-group's ledger lists its pieces. Each group still holds its own chunks, so nothing depends
-on a ledger, or on an earlier group: without them, pieces are made again.
+A piece is a set of chunks of one tile that are made together. It is named by a hash of all its
+inputs, and a group's ledger lists its pieces. Each group still holds its own chunks. If a ledger or
+an earlier group is lost, the pieces are only computed again.
 """
 
 from collections import defaultdict
@@ -12,7 +12,7 @@ from itertools import compress
 from typing import Any, NamedTuple
 
 from quietzone.catalog import keys
-from quietzone.catalog.arrays import Array, Index, is_whole, read_sealed, write_sealed
+from quietzone.catalog.arrays import Array, Index, is_intact, read_checksummed, write_checksummed
 from quietzone.catalog.links import link
 from quietzone.catalog.store import Store
 
@@ -35,16 +35,16 @@ Ledger = dict[tuple[int, int], LedgerPage]  # by a tile's row and column
 
 def write_ledger(store: Store, group: str, ledger: Ledger) -> None:
     pages = [(*tile, vars(page)) for tile, page in sorted(ledger.items())]
-    write_sealed(store, keys.beside(group, ".ledger"), pages)
+    write_checksummed(store, keys.beside(group, ".ledger"), pages)
 
 
 def read_ledger(store: Store, group: str) -> Ledger:
-    pages = read_sealed(store, keys.beside(group, ".ledger")) or ()
+    pages = read_checksummed(store, keys.beside(group, ".ledger")) or ()
     return {(row, col): LedgerPage(**page) for row, col, page in pages}
 
 
 def earlier_pieces(store: Store, groups: Iterable[str]) -> dict[tuple[int, int], Pieces]:
-    """All that these groups hold, by tile."""
+    """The pieces of these groups, by tile."""
     found: dict[tuple[int, int], Pieces] = defaultdict(dict)
     for ledger in store.each(lambda group: read_ledger(store, group), dict.fromkeys(groups)):
         for tile, page in ledger.items():
@@ -65,17 +65,17 @@ def reuse_of(source: str, array: Array, index: Index) -> Reuse:
 
 
 def reused(store: Store, chunks: Sequence[Reuse]) -> list[str]:
-    """Link the chunks that are there and whole. Returns their new keys."""
+    """Link the chunks that exist and are intact. Returns their new keys."""
 
     def put(each: Reuse) -> bool:
-        is_sound = not each.is_due or is_whole(store, each.source)
-        return is_sound and link(store, each.source, each.key)
+        passes = not each.is_due or is_intact(store, each.source)
+        return passes and link(store, each.source, each.key)
 
     return [each.key for each in compress(chunks, store.each(put, chunks))]
 
 
 class LedgerWriter:
-    """Fills one tile's page."""
+    """Reuses or records the pieces of one tile."""
 
     def __init__(self, store: Store, earlier: Mapping[str, tuple[list[str], Any]]) -> None:
         self._store, self._earlier = store, earlier
@@ -83,7 +83,7 @@ class LedgerWriter:
         self.made = False  # whether any piece had to be made
 
     def take(self, digest: str, chunks: Chunks) -> bool:
-        """Link the piece into place, if there is a whole one."""
+        """Link an earlier piece into place. Returns False if there is no intact one."""
         if not (piece := self._earlier.get(digest)):
             return False
         moves = [reuse_of(key, *chunk) for key, chunk in zip(piece[0], chunks, strict=True)]
@@ -92,7 +92,7 @@ class LedgerWriter:
         return is_taken
 
     def take_all(self, pieces: Mapping[str, Chunks]) -> set[str]:
-        """`take` for several pieces at once. Returns those that were taken."""
+        """`take` for several pieces at once. Returns the hashes of those that were reused."""
         known = [digest for digest in pieces if digest in self._earlier]
         found = self._store.each(lambda digest: self.take(digest, pieces[digest]), known)
         return set(compress(known, found))

@@ -11,7 +11,7 @@ from quietzone.catalog.store import Store
 
 
 def link(store: Store, source: str, key: str) -> bool:
-    """Give `key` the content of `source`. False if there is none."""
+    """Give `key` the content of `source`. Returns False if there is no `source`."""
     if source == key:
         return store.holds(key)
     if store.is_local:
@@ -36,9 +36,10 @@ def _hard_link(source: str, path: str) -> None:
 
 
 def bytes_freed(store: Store, key: str, gone: Counter[int]) -> int:
-    """What removing a file or folder frees. `gone` counts the links to take as removed already."""
-    if not store.is_local:
-        return store.size(key)
+    """The bytes that deleting a local file or folder would free.
+
+    `gone` counts, for each inode, the hard links that are assumed to be deleted already.
+    """
     freed, root = 0, f"{store.url}/{key}"
     inside = (f"{folder}/{name}" for folder, _, names in os.walk(root) for name in names)
     for path in inside if Path(root).is_dir() else [root]:

@@ -14,7 +14,7 @@ _ARRAYS: dict[Store, dict[str, np.ndarray]] = {}
 
 @contextmanager
 def memory_store() -> Iterator[Store]:
-    """Only threads can use it. Arrays that the caller has taken outlast it."""
+    """A temporary store, for threads only. Arrays taken from it remain valid afterwards."""
     store = Store(f"memory://quietzone-{uuid.uuid4().hex}")
     _ARRAYS[store] = {}
     try:
@@ -30,6 +30,6 @@ def is_in_memory(store: Store) -> bool:
 
 
 def whole_array(store: Store, path: str, shape: tuple[int, ...], dtype: str) -> np.ndarray:
-    """An array of such a store. It starts as zeros, which take no memory until they are written."""
+    """An array of a memory store. It starts as zeros, which use no memory until written."""
     arrays = _ARRAYS[store]
     return arrays[path] if path in arrays else arrays.setdefault(path, np.zeros(shape, dtype))

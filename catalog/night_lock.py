@@ -1,4 +1,4 @@
-"""Lets one night of a name run at a time, by a lease in the store that ends with its holder."""
+"""A lease in the store that lets only one night of each name run at a time."""
 
 import os
 import platform
@@ -24,7 +24,7 @@ class NightLockedError(QuietzoneError):
 
 
 def _process_table() -> str | None:
-    """Names the set of processes that this one can see: it changes with a reboot or container."""
+    """An id for the processes that this one can see. It changes with a reboot or a container."""
     with suppress(OSError):
         boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
         return f"{boot} {Path('/proc/self/ns/pid').readlink()}"
@@ -49,13 +49,13 @@ class NightLock:
         self, store: Store, name: str, own: leases.FencedLease, dead: dict[str, Any]
     ) -> None:
         self.store = store.fenced(own.fence)
-        """Through this, a night that was replaced can record nothing."""
+        """Records written through this store fail once the night has been replaced."""
         self.dead_flow_runs = [run for lease in dead.values() if (run := lease.get("flow_run"))]
         self._name, self._own = name, own.key
         self._latest = store.read(runs.latest_key(name))
 
     def confirm(self) -> None:
-        """Call before publishing. A night of an older Quietzone takes over without revoking."""
+        """Check the lock before publishing. An older Quietzone takes over without revoking it."""
         store, kind = self.store, _kind(self._name)
         signs = [
             lambda: store.read(runs.latest_key(self._name)) != self._latest,
@@ -66,7 +66,7 @@ class NightLock:
 
 
 def _wait_until_free(store: Store, name: str) -> None:
-    """Return once no lease is live. One that is renewed meanwhile has a holder who is."""
+    """Wait for other leases to expire. Raises if one is renewed, since its night is running."""
     first_seen: dict[str, float] = {}
     while live := {k: v for k, v in leases.leases(store, _kind(name)).items() if _is_live(v)}:
         for key, lease in live.items():
@@ -80,13 +80,13 @@ def _wait_until_free(store: Store, name: str) -> None:
 
 @contextmanager
 def acquire(store: Store, name: str, flow_run: str | None) -> Iterator[NightLock]:
-    """Inside, no other night of this name runs. A dead one delays this by `LIFE_S` at most."""
+    """Keep out other nights of this name. A night that died delays this by `LIFE_S` at most."""
     holder: dict[str, Any] = {
         "host": platform.node(),
         "pid": os.getpid(),
         "processes": _process_table(),
+        "flow_run": flow_run,
     }
-    holder["flow_run"] = flow_run
     while True:
         _wait_until_free(store, name)
         own = leases.FencedLease(store, _kind(name), LIFE_S, renewal_s=RENEWAL_S, holder=holder)
@@ -96,4 +96,4 @@ def acquire(store: Store, name: str, flow_run: str | None) -> Iterator[NightLock
                 leases.revoke(store, others)
                 yield NightLock(store, name, own, others)
                 return
-        time.sleep(random.random() * RENEWAL_S / 10)  # two came at once, and both stepped back
+        time.sleep(random.random() * RENEWAL_S / 10)  # two nights started at once, so both retry

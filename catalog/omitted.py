@@ -1,7 +1,7 @@
 """The chunks that a group leaves out, because they hold nothing that was computed.
 
-Such a chunk has one value inside the area and another outside it. The group lists these chunks in
-a file with a checksum. Any other chunk that is missing is damage, and so is a lost list.
+Such a chunk has one value inside the area and another outside it. The group lists these chunks in a
+file with a checksum. Any other missing chunk, or a missing list, counts as damage.
 """
 
 import base64
@@ -30,7 +30,7 @@ class Blanks(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Omitted:
-    """`covers` has the pixels of each tile that are in the area. A tile with none is not in it."""
+    """A group's omitted chunks. `covers` has the area's pixels in each tile that has any."""
 
     covers: Mapping[tuple[int, ...], Cover]
     arrays: Mapping[str, Blanks]

@@ -1,7 +1,7 @@
 """A publication: a folder or URL from which other people's tools read the nights.
 
-A file lies under a hash of its content, so it never changes and is written once. A night is a STAC
-Item that names its files, and is published by the one write that lists it in the catalogue.
+A file is stored under a hash of its content, so it never changes and is written once. A night is a
+STAC Item that names its files. One write, which lists the Item in the catalogue, publishes it.
 """
 
 import hashlib
@@ -73,13 +73,13 @@ class Publication(Store):
         try:
             catalogue = self.read_json(CATALOGUE)
         except DamagedError as error:
-            shown = self.shown()
-            facts = shown["properties"] if shown else {}
-            if not shown or facts.get(_SET, facts["title"]) != name:
+            latest = self.latest_item()
+            facts = latest["properties"] if latest else {}
+            if not latest or facts.get(_SET, facts["title"]) != name:
                 raise
             warnings.warn(f"{error}. It is rebuilt from the published nights.", QuietzoneWarning, 1)
-            return [each for each in reversed(self._begun()) if each <= shown["id"]]
-        if catalogue is None:  # pruning deletes what it finds, so it must not be someone's own
+            return [each for each in reversed(self._stored_nights()) if each <= latest["id"]]
+        if catalogue is None:  # --publish-keep would delete any files of the user's here
             folders = FILES, NIGHTS, LATEST
             held = zip(folders, self.each(self.names, folders), strict=True)
             if taken := [folder for folder, names in held if names]:
@@ -96,7 +96,7 @@ class Publication(Store):
         return listed_in(catalogue)
 
     def list_nights(self, name: str, ids: list[str]) -> None:
-        """The write that publishes the first of these."""
+        """Write the catalogue of these nights, which publishes the first of them."""
         rels = [*(("latest-version", each) for each in ids[:1]), *(("item", each) for each in ids)]
         links = [
             {"rel": rel, "href": f"./{NIGHTS}/{each}.json", "type": "application/geo+json"}
@@ -122,29 +122,32 @@ class Publication(Store):
         return None
 
     def item(self, night_id: str) -> Item | None:
-        """None if it is missing or damaged."""
+        """A night's STAC Item, or None if it is missing or damaged."""
         return self._item_at(f"{NIGHTS}/{night_id}.json")
 
-    def shown(self) -> Item | None:
-        """The night that the fixed names give."""
+    def latest_item(self) -> Item | None:
+        """The Item of the night that `latest/`, or the top-level names on S3, point to."""
         return self._item_at(f"{LATEST}/item.json") or self._item_at("item.json")
 
-    def _begun(self) -> list[str]:
+    def _stored_nights(self) -> list[str]:
         return [Path(name).stem for name in filter(_ITEM.fullmatch, self.names(NIGHTS))]
 
     def unlisted(self, ids: list[str], tonight: str) -> list[Item | None]:
         """Other nights that began to publish, and failed or were killed."""
-        return self.each(self.item, (each for each in self._begun() if each not in (*ids, tonight)))
+        return self.each(
+            self.item, (each for each in self._stored_nights() if each not in (*ids, tonight))
+        )
 
     def media_type(self, key: str) -> str | None:
-        """S3 serves a file with the type that it was given, and a browser shows no other."""
+        """The content type to store on S3, which a browser needs to show the file."""
         return MEDIA_TYPES.get(Path(key).suffix)
 
     @contextmanager
-    def alone(self) -> Iterator["Publication"]:
-        """Inside, no other night publishes here, so none loses its files to this one's pruning.
+    def locked(self) -> Iterator["Publication"]:
+        """Keep other nights from publishing here, so that this one cannot delete their new files.
 
-        Write through what this yields: if the night stalls and is replaced, that changes nothing.
+        Write through the publication that this yields. Those writes fail if the night stalls and is
+        replaced.
         """
         while True:
             with leases.FencedLease(self, "night", leases.COLLECTION_LIFE_S) as own:
@@ -155,12 +158,12 @@ class Publication(Store):
                     return
             time.sleep(random.uniform(0.5, 3))
 
-    def has_whole(self, asset: Mapping[str, Any]) -> bool:
-        """It reads the file: one that was zeroed or overwritten may have kept its size."""
+    def has_intact(self, asset: Mapping[str, Any]) -> bool:
+        """Whether a file matches its checksum. Its size alone would not show that it was zeroed."""
         return f"{_SHA256}{self.sha256(key_of(asset))}" == asset["file:checksum"]
 
     def add(self, paths: list[Path]) -> list[dict[str, Any]]:
-        """Put files side by side, unless they are there. Returns each one's part of an asset."""
+        """Write files into one folder, unless they are there. Returns each one's asset fields."""
         sums = []
         for path in paths:
             with path.open("rb") as file:
@@ -179,7 +182,7 @@ class Publication(Store):
         # A late upload can only give an address its own content, so S3 need not copy it into place.
         target = self if self.is_local else self.fenced(None)
         checks: list[Callable[[], Any]] = [self.confirm]
-        checks += [partial(self.has_whole, asset) for asset in assets]
+        checks += [partial(self.has_intact, asset) for asset in assets]
         are_there = self.each(lambda check: check(), checks)[1:]
         files = zip(map(key_of, assets), paths, are_there, strict=True)
         target.write_many(
@@ -188,7 +191,7 @@ class Publication(Store):
         return assets
 
     def link_latest(self, item: Item | None) -> bool:
-        """Point `latest/` at all of a night's files at once. False where there are no links."""
+        """Point `latest/` at a night's files atomically. Returns False if it cannot link."""
         if "://" in self.url:
             return False
         root = Path(self.url)
@@ -215,7 +218,7 @@ class Publication(Store):
             raise StoreError(f"Cannot write {self}/{LATEST}: {error.strerror}") from None
         return True
 
-    def tidy(self, newest: Item, ids: list[str], prune: bool) -> None:
+    def remove_unused(self, newest: Item, ids: list[str], prune: bool) -> None:
         """Remove old links and, with `prune`, whatever none of these nights uses."""
         if "://" not in self.url:
             links = (folder.name for folder in Path(self.url).glob(f"{_LINKS}*"))

@@ -1,4 +1,4 @@
-"""Choosing runs by what they are about."""
+"""The filters of `quietzone runs list`."""
 
 from dataclasses import dataclass
 from datetime import datetime

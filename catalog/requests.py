@@ -1,4 +1,4 @@
-"""Requests to a store: making many at once, and counting those that wait for each other."""
+"""Making many requests to a store at once, and counting the requests."""
 
 import heapq
 import threading
@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 class RequestCount:
     requests: int = 0
     sequential: int = 0
-    """Those made one after another. The time spent waiting is this many times the latency."""
+    """The requests made one after another. The total wait is this number times the latency."""
 
 
 _tally: ContextVar[RequestCount | None] = ContextVar("tally", default=None)

@@ -1,4 +1,4 @@
-"""Trying a remote store again, for a bounded time."""
+"""Retrying requests to a remote store, for a limited time."""
 
 import time
 from collections.abc import Callable
@@ -8,8 +8,8 @@ from quietzone.study.errors import QuietzoneError
 
 WAITS_S = 0.5, 2, 6
 LAST_START_S = 20  # no try starts later than this after the first
-DOWN_S = 30  # a store that gave no answer is taken to be down for so long, or until it answers
-PATIENCE_WHEN_DOWN_S = 3
+DOWN_S = 30  # a store that gave no answer counts as down for this long, or until it answers
+TIMEOUT_WHEN_DOWN_S = 3
 
 Result = TypeVar("Result")
 
@@ -22,22 +22,22 @@ def _is_refusal(error: Exception) -> bool:
 
 
 def _is_answer(error: Exception) -> bool:
-    """s3fs raises an answer of the server's as an OSError, from an error that holds it."""
+    """Whether the server answered. s3fs raises its answer as the cause of an OSError."""
     return _is_refusal(error) or bool(getattr(error.__cause__, "response", None))
 
 
 def retried(url: str, attempt: Callable[[float | None], Result]) -> Result:
-    """Call `attempt` with the seconds that it may take, or None for the usual limits.
+    """Call `attempt` with a timeout in seconds, or with None for the usual limits.
 
-    A store that is down gets one short try. Otherwise a failed command would wait again for each
-    lease that it gives back, and a night for each of its studies.
+    A store that is down gets one short attempt. Otherwise a failed command would wait again for
+    each lease that it releases, and a night would wait for each of its studies.
     """
     started = time.monotonic()
     is_down = started < _down_until.get(url, 0)
     waits = [] if is_down else list(WAITS_S)
     while True:
         try:
-            result = attempt(PATIENCE_WHEN_DOWN_S if is_down else None)
+            result = attempt(TIMEOUT_WHEN_DOWN_S if is_down else None)
         except Exception as error:  # each remote file system has its own kinds
             now = time.monotonic()
             if _is_answer(error):

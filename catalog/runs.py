@@ -1,4 +1,4 @@
-"""Run records. A run is one STAC Item, written last: no item, no run."""
+"""Run records. A record is one STAC Item, which is written last and marks the run as finished."""
 
 import re
 import secrets
@@ -28,7 +28,7 @@ _MEDIA_TYPES = {
 
 
 class NoSuchRunError(InputError):
-    """The store is there, and the run is not."""
+    """The store exists, but it does not have this run."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Run:
 
     @property
     def sites(self) -> list[dict[str, Any]]:
-        """Each has at least a name, lon and lat."""
+        """The run's sites. Each has at least a name, lon and lat."""
         return self.get("sites") or self["study"]["sites"]
 
     @property
@@ -72,13 +72,13 @@ class Run:
 
     @property
     def own_frequencies_ghz(self) -> dict[str, list[float]]:
-        """By name, those of each site that has its own. In older records it is one."""
+        """The frequencies of each site that has its own, by name. Older records have only one."""
         own = {site["name"]: [each] for site in self.sites if (each := site.get("frequency_ghz"))}
         return self.get("own_frequencies_ghz") or own
 
     @property
     def keys(self) -> list[str]:
-        """Where its assets lie in the store."""
+        """The keys of the run's assets in the store."""
         return [self.asset(name) for name in self.item["assets"]]
 
     def asset(self, name: str) -> str:
@@ -86,13 +86,13 @@ class Run:
         return self.item["assets"][name]["href"].removeprefix("../")
 
     def amended(self, facts: dict[str, Any], assets: dict[str, str]) -> "Run":
-        """A draft with more in it."""
+        """An unsaved copy of the record, with these properties and assets added."""
         properties = self.item["properties"] | {_PREFIX + key: each for key, each in facts.items()}
         more = self.item["assets"] | {name: _asset(key) for name, key in assets.items()}
         return Run(self.store, self.item | {"properties": properties, "assets": more})
 
     def brief(self) -> dict[str, Any]:
-        """Its row in a list of runs."""
+        """The run's row in a list of runs."""
         facts = self.id, self.name, self["kind"], self.finished, *(self[key] for key in BRIEF[4:])
         return dict(zip(BRIEF, facts, strict=True))
 
@@ -101,7 +101,7 @@ class Run:
 
 
 class RunRecords(NamedTuple):
-    """Those of a folder."""
+    """The records in one folder of the store."""
 
     runs: list[Run]  # oldest first
     damaged: dict[str, str]  # what is wrong, by key
@@ -131,12 +131,12 @@ def draft(
 
 
 def save(run: Run) -> Run:
-    """What the record points to reaches the disk before it does."""
+    """Write the record, after all the data that it points to has reached the disk."""
     run.store.sync()
     run.store.write_json(keys.run(run.id), run.item, durable=True)
     notes = [
         lambda: run.store.write_json(keys.recent(run.name, run["kind"]), {"keys": run.keys}),
-        lambda: write_catalogue(run.store.fenced(None)),  # it says what is there, whoever writes it
+        lambda: write_catalogue(run.store.fenced(None)),  # even a replaced night may write it
     ]
     run.store.each(lambda write: write(), notes)
     return run
@@ -151,7 +151,7 @@ def recent_groups(store: Store, name: str, kind: str, folder: str = r"\w+") -> l
 
 
 def publish(store: Store, *record: Any) -> Run:
-    """Draft and save."""
+    """Make a record from the arguments of `draft`, and save it."""
     return save(draft(store, *record))
 
 
@@ -172,7 +172,7 @@ def run_ids(store: Store) -> list[str]:
 
 
 def write_catalogue(store: Store) -> None:
-    """Write the STAC Catalog that links every run. Whoever writes last sees all of them."""
+    """Write the STAC Catalog that links every run. Repeat if another run finished meanwhile."""
     listed = None
     while listed != (listed := run_ids(store)):
         links = [_link("item", f"./{keys.run(run_id)}") for run_id in listed]
@@ -197,7 +197,7 @@ def latest_key(name: str) -> str:
 
 
 def latest(store: Store, name: str) -> Run | None:
-    """The last good night of that name. If its copy is damaged, the last whole record stands in."""
+    """The last successful night of that name. If `latest` is damaged, the last intact night."""
     try:
         return _read(store, latest_key(name))
     except DamagedError as error:
@@ -217,7 +217,7 @@ def all_latest(store: Store) -> RunRecords:
 
 
 def move_latest(run: Run) -> None:
-    """One atomic write of a copy of the run's item, whose links hold in either folder."""
+    """Copy the record to `latest/` in one atomic write. Its links work in both folders."""
     run.store.write_json(latest_key(run.name), run.item, durable=True)
 
 
@@ -251,8 +251,8 @@ def read_run(store: Store, run_id: str) -> Run | None:
     return _read(store, keys.run(run_id))
 
 
-def whole_runs(store: Store, ids: Sequence[str]) -> dict[str, Run]:
-    """Those of these ids whose records are there and, or else with a warning, whole."""
+def intact_runs(store: Store, ids: Sequence[str]) -> dict[str, Run]:
+    """The runs with these ids. A missing record is skipped, and a damaged one gives a warning."""
     return {run.id: run for run in _skipping_damage(_read_all(store, list(map(keys.run, ids))))}
 
 
@@ -272,7 +272,7 @@ def list_runs(store: Store) -> list[Run]:
 
 
 def find_run(store: Store, run: str) -> Run:
-    """The run of that id, the last run of that name, or for "latest" the last good night."""
+    """The run with that id, the last run of that name, or the last successful night ("latest")."""
     store.require()
     if _RUN_ID.fullmatch(run) and (found := read_run(store, run)):
         return found

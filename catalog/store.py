@@ -1,4 +1,4 @@
-"""A store: one directory or fsspec URL, in which every file appears whole or not at all."""
+"""A store: one folder or fsspec URL, in which every file is written atomically."""
 
 import json
 import os
@@ -21,7 +21,7 @@ FORMAT = 2
 DEFAULT_LOCATION = "quietzone-store"
 TICKET = "ticket"
 _MARKER = "quietzone.json"
-_DESCRIBING = re.compile(r"runs/.*|.*\.zarr/([^/]+|[xy]/c/0)")
+_METADATA_KEY = re.compile(r"runs/.*|.*\.zarr/([^/]+|[xy]/c/0)")
 _PASSWORD = re.compile(r"://[^/\s]*@")
 
 
@@ -34,35 +34,35 @@ class DamagedError(StoreError):
 
 
 class LostLeaseError(StoreError):
-    """This process stalled until its lease ran out, so it may change nothing more."""
+    """This process stalled until its lease expired, so it must not change the store."""
 
 
-class _Memo(dict[str, bytes]):
+class _MetadataCache(dict[str, bytes]):
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(None), ()  # it does not go to workers
+        return type(None), ()  # the cache is not sent to workers
 
 
 class Removed(NamedTuple):
-    keys: list[str]  # those that were there, and are gone
+    keys: list[str]  # the keys that existed and were deleted
     bytes: int
-    failures: dict[str, str]  # why each key stays that does, wholly or in part
+    failures: dict[str, str]  # the reason for each key that could not be fully deleted
 
 
 @dataclass(frozen=True)
 class Store:
-    """Files by key, a key being a relative path with `/`. Cheap to send to a worker."""
+    """Reads and writes files by key, which is a relative path. It is cheap to send to a worker."""
 
     url: str
     share: int | None = field(default=None, compare=False)
-    """Which share of the stored chunks a night checks, beyond those that it reads. None: all."""
+    """Chooses the share of the unread chunks that a night checks. None checks them all."""
     fence: str | None = field(default=None, compare=False)
-    """The folder of a lease. Once another has revoked that, durable writes and removals fail.
+    """The folder of a lease. Once that lease is revoked, durable writes and removals fail.
 
     A process can stall between any check and its write. So the file is first written in this
     folder, the lease's ticket is checked, and the file is moved from there. Whoever revokes the
     lease removes the ticket and then the folder, which leaves a stalled process nothing to move.
     """
-    memo: "_Memo | None" = field(default=None, compare=False, repr=False)
+    metadata_cache: "_MetadataCache | None" = field(default=None, compare=False, repr=False)
 
     @classmethod
     def at(cls, location: str | os.PathLike[str] | None) -> "Store":
@@ -87,15 +87,15 @@ class Store:
         return "://" not in self.url
 
     def exists(self) -> bool:
-        """Whether there is a store here. One of another format is an error."""
+        """Whether there is a store here. Raises an error if its format is unknown."""
         return self._format() is not None
 
     def create(self) -> "Store":
-        """Make the store if there is none. One of an older format is marked as of this one.
+        """Make the store if there is none, or mark an older store as having the current format.
 
-        Its runs stay as they are. The mark keeps out older versions, which cannot read new runs.
+        Old runs do not change. The mark keeps out older versions, which cannot read new runs.
         """
-        if self.fence:  # the night that holds it has done this
+        if self.fence:  # the night that holds the lease has already created the store
             return self
         if (found := self._format()) is None:
             self._require_no_foreign_files()
@@ -104,7 +104,7 @@ class Store:
         return self
 
     def _require_no_foreign_files(self) -> None:
-        """`gc` deletes what it finds in a store's folders, so they must not be someone's own."""
+        """Refuse a folder that holds the user's own files, because `gc` would delete them."""
         held = self.each(self.names, keys.DATA_FOLDERS)
         taken = [folder for folder, names in zip(keys.DATA_FOLDERS, held, strict=True) if names]
         if taken and self.read(_MARKER) is None:  # another run may have made it meanwhile
@@ -133,16 +133,16 @@ class Store:
             )
         return marker["format"]
 
-    def _backend(self, patience_s: float | None = None) -> FsspecBackend:
+    def _backend(self, timeout_s: float | None = None) -> FsspecBackend:
         try:
-            return backend(self.url, patience_s)
+            return backend(self.url, timeout_s)
         except (ImportError, ValueError) as error:
             raise InputError(f"Cannot open the store {self}: {error}") from None
         except Exception as error:  # such as an AWS profile that does not exist
             raise StoreError(f"Cannot open the store {self}: {_reason(error)}") from None
 
     def _do(self, verb: str, key: str, action: Callable[[Any], Any]) -> Any:
-        """Make one request of the backend. Except in writing, no such file gives None."""
+        """Make one request to the backend. A missing file gives None, unless this is a write."""
         requests.count()
         files = self._backend()
         try:
@@ -161,7 +161,7 @@ class Store:
     def each(
         self, work: Callable[[Item], Result], items: Iterable[Item], local_threads: int = 1
     ) -> list[Result]:
-        """`work` for every item, in order: many at once if the store is remote.
+        """Return `work(item)` for every item, in order. A remote store runs many at once.
 
         After the first error nothing more is started, and that error is raised.
         """
@@ -169,22 +169,22 @@ class Store:
 
     def read(self, key: str) -> bytes | None:
         """A file's content, or None if there is no such file."""
-        if self.memo and key in self.memo:
-            return self.memo[key]
+        if self.metadata_cache and key in self.metadata_cache:
+            return self.metadata_cache[key]
         content = self._do("read", key, lambda files: files.read(key))
-        if content and self.memo is not None and _DESCRIBING.fullmatch(key):
-            self.memo[key] = content
+        if content and self.metadata_cache is not None and _METADATA_KEY.fullmatch(key):
+            self.metadata_cache[key] = content
         return content
 
-    def remembering(self) -> Self:
-        """For reading finished runs: each record, and a group's metadata, is fetched only once."""
-        return replace(self, memo=_Memo())
+    def with_metadata_cache(self) -> Self:
+        """This store, but fetching each record and each group's metadata only once."""
+        return replace(self, metadata_cache=_MetadataCache())
 
     def read_many(self, keys: Iterable[str]) -> list[bytes | None]:
         return self.each(self.read, keys)
 
     def media_type(self, key: str) -> str | None:
-        """What S3 is to serve a file as."""
+        """The content type with which S3 should serve a file."""
         return None
 
     def fenced(self, fence: str | None) -> Self:
@@ -200,7 +200,7 @@ class Store:
         self._do("write", key, lambda files: files.write(key, content, durable, media_type))
 
     def write(self, key: str, content: Content, *, durable: bool = False) -> None:
-        """If `durable`, the file is on the disk when this returns, and outlasts a power cut."""
+        """If `durable`, the file is on the disk when this returns, and survives a power cut."""
         if not (durable and self.fence):
             return self._put(key, content, durable, key)
         draft = f"{self.fence}/{uuid.uuid4().hex}"
@@ -213,26 +213,23 @@ class Store:
             raise StoreError(str(error).replace(draft, key)) from None
 
     def write_many(self, contents: Mapping[str, Content], *, durable: bool = False) -> None:
-        """In no fixed order."""
+        """Write several files, in no fixed order."""
         self.each(lambda key: self.write(key, contents[key], durable=durable), contents)
 
     def sha256(self, key: str) -> str | None:
-        """Of a file of any size, or None if there is no such file."""
+        """The SHA-256 of a file of any size, or None if there is no such file."""
         return self._do("read", key, lambda files: files.sha256(key))
 
     def holds(self, key: str) -> bool:
-        """Whether there is such a file, with something in it. For many, `sizes` is faster."""
+        """Whether the file exists and is not empty. For many files, `sizes` is faster."""
         return bool(self._do("read", key, lambda files: files.size(key)))
 
     def copy(self, source: str, key: str) -> bool:
-        """False if there is no `source`. An object store copies without sending the bytes."""
+        """Copy a file without downloading it. Returns False if there is no `source`."""
         return bool(self._do("copy to", key, lambda files: files.copy(source, key)))
 
-    def copy_many(self, pairs: Iterable[tuple[str, str]]) -> list[bool]:
-        return self.each(lambda pair: self.copy(*pair), pairs)
-
     def sync(self) -> None:
-        """Make all that was written so far durable, at far less than an fsync for each chunk."""
+        """Flush all earlier writes to the disk. This is much faster than an fsync of each chunk."""
         if self.is_local:
             self._do("write", "", DiskBackend.sync)
 
@@ -250,13 +247,13 @@ class Store:
         return ListingPage(sizes, [key for page in pages for key in page.folders])
 
     def names(self, folder: str) -> list[str]:
-        """What a folder holds, sorted, less any file that is still being written."""
+        """The sorted names in a folder, without files that are still being written."""
         sizes, folders, _ = self.listing(folder)
         names = {key.rpartition("/")[2] for key in (*sizes, *folders)}
         return sorted(name for name in names if name and not name.startswith("."))
 
     def _below(self, folder: str, may_be_small: bool = True) -> dict[str, int]:
-        """Pages of a listing come one after another, so a large folder is listed by its parts."""
+        """The size of every file below a folder. Large folders' subfolders are listed together."""
         if may_be_small and not (page := next(self._pages(folder, True), ListingPage({}, []))).more:
             return page.sizes
         sizes, folders, _ = self.listing(folder)
@@ -270,22 +267,18 @@ class Store:
         return {key: size for part in parts for key, size in part.items()}
 
     def contents(self, keys: Iterable[str]) -> dict[str, dict[str, int]]:
-        """For each key, be it a file or a folder, the sizes of its files."""
+        """The sizes of the files under each key. A key may be a file or a folder."""
         found: dict[str, dict[str, int]] = {key: {} for key in keys}
-        folders = [""] if "" in found else []  # the whole store
-        for page in self.each(self.listing, {key.rpartition("/")[0] for key in found if key}):
+        folders: list[str] = []
+        for page in self.each(self.listing, {key.rpartition("/")[0] for key in found}):
             folders += [key for key in page.folders if key in found]
             found |= {key: {key: size} for key, size in page.sizes.items() if key in found}
         for folder, sizes in zip(folders, self.each(self._below, folders), strict=True):
             found[folder] |= sizes
         return found
 
-    def size(self, key: str) -> int:
-        """The bytes in a file, or in all of a folder."""
-        return sum(self.contents([key])[key].values())
-
     def remove(self, *keys: str) -> None:
-        """Delete files or folders, if they are there. It is an error if any part stays."""
+        """Delete files or folders, if they exist. Raises an error if any part remains."""
         if self.fence and self.is_local:
             for key in keys:
                 self._do("delete", key, methodcaller("discard", key, self.fence))
@@ -297,7 +290,7 @@ class Store:
     def remove_many(
         self, keys: Sequence[str], before: Callable[[], None] = lambda: None
     ) -> Removed:
-        """Delete all that can be. `before` is called before each request, and may raise."""
+        """Delete as much as possible. `before` is called before each request, and may raise."""
         failures: dict[str, str] = {}
         if self.is_local:
             freed: list[int] = []
@@ -325,7 +318,7 @@ class Store:
     def remove_files(
         self, keys: Sequence[str], before: Callable[[], None] = lambda: None
     ) -> dict[str, str]:
-        """Delete files without listing them. Returns why each one stays that does."""
+        """Delete files without listing them. Returns the reason for each one that remains."""
         step = self._backend().deletes_at_once
 
         def delete(files: FsspecBackend, batch: Sequence[str]) -> dict[str, str]:

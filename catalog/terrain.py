@@ -30,7 +30,7 @@ _FETCHED_AT_ONCE = 64  # chunks
 
 
 def variable(name: str, shape: Sequence[int], dtype: str) -> Variable:
-    """One of the grids of a `Ground`, or POOLED."""
+    """The Zarr array for one of the grids of a `Ground`, or for POOLED."""
     dims, sides = [f"{name}_y", f"{name}_x"], [CHUNK, CHUNK]
     if name == POOLED:
         dims, sides = ["extreme", *dims], [2, *(count * CHUNK // POOL for count in PART)]
@@ -72,7 +72,7 @@ class _CachedArray:
         self.values = self._file.read_only
 
     def fetch(self, wanted: np.ndarray | bool = True) -> None:
-        """`wanted` has an entry for each chunk."""
+        """Fetch the wanted chunks that the cache lacks. `wanted` has a flag for each chunk."""
         array, new = self._array, list(map(tuple, np.argwhere(wanted & ~self._is_ready).tolist()))
         self._file.trim_memory()
         for start in range(0, len(new), _FETCHED_AT_ONCE):
@@ -86,7 +86,7 @@ class _CachedArray:
             self._file.trim_memory()
 
     def _is_cached(self, index: Index) -> bool:
-        """The cache is trusted only as far as it has the store's checksums."""
+        """Whether the cached chunk matches the store's checksum."""
         values = self.values[self._array.variable.region(index)]
         return self._checksums is not None and checksum(values) == self._checksums[index]
 
@@ -151,7 +151,7 @@ class TerrainReader:
         return Grid(array.values, *posts)
 
     def ground(self, paths: shapely.Geometry | None = None) -> Ground:
-        """Away from `paths` its values may be anything, so they must decide nothing."""
+        """The ground under `paths`. Values elsewhere are undefined, and must not be used."""
         around = None if paths is None else paths.envelope  # the sweep looks for sea in all of it
         heights, cover = self.grid("height_m", paths), self.grid("cover", paths)
         return Ground(heights, self.grid("shore", around), cover)
@@ -205,7 +205,7 @@ class _Points:
 
 
 def read_terrain(store: Store, key: str) -> tuple[dict[str, Any], dict[str, Array]]:
-    """Its record, which is written last, and its arrays."""
+    """The record and the arrays of staged terrain. The record is written last."""
     if (record := store.read_json(keys.beside(key, ".json"))) is None:
         raise damaged(store, key)
     if not is_in_memory(store):
@@ -217,7 +217,7 @@ def read_terrain(store: Store, key: str) -> tuple[dict[str, Any], dict[str, Arra
 
 @lru_cache(maxsize=4)
 def open_terrain(store: Store, key: str) -> TerrainReader:
-    """It remembers which chunks it has checked, until `open_terrain.cache_clear()`."""
+    """A reader that remembers its checked chunks, until `open_terrain.cache_clear()`."""
     return TerrainReader(store, key)
 
 

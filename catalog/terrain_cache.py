@@ -50,7 +50,7 @@ class CacheFile:
         self._values[self._variable.region(index)] = values
 
     def trim_memory(self) -> None:
-        """The pages stay in the system's cache, from which they come back when they are read."""
+        """Unmap the pages of a large file. They stay in the system's cache for later reads."""
         if self._map is None or len(self._map) < MAPPED_BYTES or not hasattr(mmap, "MADV_DONTNEED"):
             return
         if getattr(psutil.Process().memory_info(), "shared", 0) > MAPPED_BYTES:
@@ -90,9 +90,9 @@ def _create(path: Path, header: bytes, size: int) -> None:
 
 
 class PieceFolder:
-    """Small files in the cache, each under a name that says all that decides its content.
+    """Small cached files, each named by a hash of all its inputs.
 
-    One that is damaged or cannot be written is simply not there.
+    A file that is damaged, or could not be written, counts as absent.
     """
 
     def __init__(self, name: str) -> None:
@@ -103,14 +103,14 @@ class PieceFolder:
             content = memoryview((self._path / name).read_bytes())
         except OSError:
             return None
-        return content[4:] if content[:4] == _seal(name, content[4:]) else None
+        return content[4:] if content[:4] == _checksum(name, content[4:]) else None
 
     def write(self, name: str, content: bytes) -> None:
         draft = self._path / f".{uuid.uuid4().hex}"
         with suppress(OSError):
             self._path.mkdir(parents=True, exist_ok=True)
             try:
-                draft.write_bytes(_seal(name, content) + content)
+                draft.write_bytes(_checksum(name, content) + content)
                 draft.replace(self._path / name)
             finally:
                 draft.unlink(missing_ok=True)
@@ -120,7 +120,7 @@ class PieceFolder:
             os.utime(self._path)
 
     def make_room(self) -> None:
-        """Within the folder, the files that were written longest ago go first."""
+        """Keep the cache within its limit. In this folder, the oldest files are deleted first."""
         with suppress(OSError), locket.lock_file(self._path.parent / ".lock"):
             _make_room(self._path)
             files, total = [(each.stat(), each) for each in self._path.iterdir()], 0
@@ -129,7 +129,7 @@ class PieceFolder:
                     file.unlink()
 
 
-def _seal(name: str, content: bytes | memoryview) -> bytes:
+def _checksum(name: str, content: bytes | memoryview) -> bytes:
     return isal_zlib.crc32(content, isal_zlib.crc32(name.encode())).to_bytes(4)
 
 

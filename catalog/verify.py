@@ -1,4 +1,4 @@
-"""Checking that all that runs rest on is there, and passes its checksums."""
+"""Checking that every file that the runs need exists and passes its checksum."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -6,12 +6,12 @@ from functools import partial
 from typing import NamedTuple
 
 from quietzone.catalog import keys, layout, omitted, runs
-from quietzone.catalog.arrays import Array, is_whole, open_arrays
+from quietzone.catalog.arrays import Array, is_intact, open_arrays
 from quietzone.catalog.store import DamagedError, Store
 
 
 def is_png(content: bytes | None) -> bool:
-    """Whether a picture is there to its end."""
+    """Whether a PNG file is complete."""
     return content is not None and content.endswith(b"IEND\xaeB`\x82")
 
 
@@ -21,9 +21,9 @@ class Verified(NamedTuple):
     faults: dict[str, list[str]]  # the missing or damaged files of each run that has any
 
 
-def _is_whole(store: Store, key: str) -> bool:
+def _is_intact(store: Store, key: str) -> bool:
     if ".zarr/" in key:
-        return is_whole(store, key)
+        return is_intact(store, key)
     if key.endswith(".json"):
         with suppress(DamagedError):
             return store.read_json(key) is not None
@@ -41,12 +41,12 @@ def _opened(store: Store, group: str) -> dict[str, Array] | str:
 
 
 def _groups(run: runs.Run) -> list[str]:
-    """But for batches, which only save time."""
+    """A run's Zarr groups, without its batches, which only save time."""
     return [key for key in run.keys if key.endswith(".zarr") and not key.startswith("batches/")]
 
 
 def _files(run: runs.Run, groups: dict[str, dict[str, Array] | str]) -> Iterator[str]:
-    """The keys of all that a run rests on."""
+    """The keys of all the files that a run needs."""
     for key in run.keys:
         if not key.endswith(".zarr"):
             yield key
@@ -61,7 +61,7 @@ def _files(run: runs.Run, groups: dict[str, dict[str, Array] | str]) -> Iterator
 
 
 def _record(store: Store, run_id: str) -> runs.Run | str | None:
-    """The key of one that is damaged."""
+    """A run, or the key of its record if that is damaged, or None if it is missing."""
     try:
         return runs.read_run(store, run_id)
     except DamagedError:
@@ -81,16 +81,16 @@ def verify(store: Store, chosen: Sequence[str] = ()) -> Verified:
     paths = list({path for run in whole for path in _groups(run)})
     groups = dict(zip(paths, store.each(partial(_opened, store), paths), strict=True))
     files = {key for run in whole for key in _files(run, groups)}
-    unsound = {each for each in groups.values() if isinstance(each, str)}
-    unread = sorted(files - unsound)
-    found = store.each(partial(_is_whole, store), unread, local_threads=8)
-    unsound |= {key for key, is_sound in zip(unread, found, strict=True) if not is_sound}
+    damaged = {each for each in groups.values() if isinstance(each, str)}
+    unread = sorted(files - damaged)
+    found = store.each(partial(_is_intact, store), unread, local_threads=8)
+    damaged |= {key for key, passes in zip(unread, found, strict=True) if not passes}
     faults = {}
     for run_id, run in records.items():
         if isinstance(run, str):
             faults[run_id] = [run]
-        elif run and unsound and (own := [key for key in _files(run, groups) if key in unsound]):
+        elif run and damaged and (own := [key for key in _files(run, groups) if key in damaged]):
             faults[run_id] = own
-    if (not chosen or keys.LATEST in chosen) and (damaged := runs.all_latest(store).damaged):
-        faults[keys.LATEST] = list(damaged)
+    if (not chosen or keys.LATEST in chosen) and (bad_records := runs.all_latest(store).damaged):
+        faults[keys.LATEST] = list(bad_records)
     return Verified(len(ids), len(files), faults)

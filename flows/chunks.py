@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from quietzone.catalog.arrays import Array, unsound
+from quietzone.catalog.arrays import Array, damaged_keys
 from quietzone.flows.job import Services
 from quietzone.tasks.executor import Call
 
@@ -24,11 +24,11 @@ def spread(services: Services, call: Call, items: Sequence[Any], requests: int =
     return [each for found in cluster.map([(*call, some) for some in batches]) for each in found]
 
 
-def unsound_among(services: Services, keys: Sequence[str]) -> set[str]:
+def damaged_among(services: Services, keys: Sequence[str]) -> set[str]:
     """The chunks that are missing, or fail their checksums."""
-    return set(spread(services, (unsound, services.store), keys))
+    return set(spread(services, (damaged_keys, services.store), keys))
 
 
 def are_whole(services: Services, arrays: Iterable[Array]) -> bool:
     """Whether all their chunks that are due for a check pass it."""
-    return not unsound_among(services, [key for array in arrays for key in array.due_keys()])
+    return not damaged_among(services, [key for array in arrays for key in array.due_keys()])

@@ -19,7 +19,7 @@ from quietzone.flows.maps import derive
 from quietzone.flows.maps.night import NightMaps, compared_apart, is_compared_alike
 from quietzone.flows.publishing import Publishing, check_title
 from quietzone.flows.services.cluster import executor_for
-from quietzone.flows.services.reporting import own_flow_run, reported, reporting, tell
+from quietzone.flows.services.reporting import call_prefect, own_flow_run, reported, reporting
 from quietzone.flows.study_flow import as_task, plain_markdown, run_flow
 from quietzone.formats.lists.sites import read_study
 from quietzone.results.transmitters import CHANGE
@@ -94,7 +94,9 @@ class Night:
                 self._run_all(files, held, None)
         key = f"quietzone-{self.name.lower().replace('_', '-')}"
         text = self._markdown()
-        tell(lambda: artifacts.create_markdown_artifact(text, key=key, description="The night"))
+        call_prefect(
+            lambda: artifacts.create_markdown_artifact(text, key=key, description="The night")
+        )
         if self.failures:
             raise NightFailedError("; ".join(f"{k}: {v}" for k, v in self.failures.items()))
 
@@ -124,7 +126,7 @@ class Night:
         self._lock = held.enter_context(night_lock.acquire(store, self.name, own_flow_run()))
         self.services = self.services._replace(store=self._lock.store)
         if dead := self._lock.dead_flow_runs:
-            tell(lambda: schedule.mark_crashed(dead))
+            call_prefect(lambda: schedule.mark_crashed(dead))
         previous = self._previous = runs.latest(self.services.store, self.name)
         self._number = 1 + (previous.get("number", 0) if previous else 0)
 

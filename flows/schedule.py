@@ -1,4 +1,4 @@
-"""Nights on a schedule: starting them through outages, and failing those that died."""
+"""Scheduled nights: starting them despite outages, and marking those that died as crashed."""
 
 import asyncio
 import logging
@@ -30,8 +30,8 @@ from quietzone.flows.services import reporting
 from quietzone.flows.services.host import quiet_tracker
 from quietzone.study.errors import QuietzoneError, in_one_line, wants_traceback
 
-LAST_WORD_S = 6 * 3600  # how long a finished night waits for the server, to tell it how it went
-STARTING_S = 60  # a flow run this young may not have taken its turn yet
+FINAL_REPORT_WAIT_S = 6 * 3600  # how long a finished night waits to report to the server
+START_GRACE_S = 60  # a flow run this young may not hold the night's lock yet
 _UNFINISHED = {"type": {"any_": ["PENDING", "RUNNING"]}}
 _DIED = "The night's process ended without reporting a result, for example in a reboot."
 
@@ -42,7 +42,7 @@ def _unfinished(client: Any, **filters: Any) -> list[Any]:
 
 
 def mark_crashed(flow_runs: list[str]) -> None:
-    """Prefect would show these, and their subflows, as running for ever."""
+    """Mark flow runs and their subflows as crashed. Prefect would show them as running forever."""
     with get_client(sync_client=True) as client:
         for field in ("parent_flow_run_id", "id") if flow_runs else ():
             for run in _unfinished(client, **{field: {"any_": flow_runs}}):
@@ -51,7 +51,7 @@ def mark_crashed(flow_runs: list[str]) -> None:
 
 @contextmanager
 def unattended() -> Iterator[None]:
-    """Round the body of a deployment's flow, whose last state Prefect would send only once."""
+    """Wrap a deployment's flow. At the end, wait for the server: Prefect reports only once."""
     run = getattr(FlowRunContext.get(), "flow_run", None)
     if not (run and run.deployment_id):
         yield
@@ -67,13 +67,13 @@ def unattended() -> Iterator[None]:
 
 
 def _wait_for_server() -> None:
-    deadline = time.monotonic() + LAST_WORD_S
+    deadline = time.monotonic() + FINAL_REPORT_WAIT_S
     while reporting.failure_of_server() and time.monotonic() < deadline:
         time.sleep(reporting.PROBE_EVERY_S)
 
 
 def log_without_tracebacks() -> None:
-    """For the rest of this process, an exception takes one line of a log."""
+    """Log each exception on one line, for the rest of this process."""
     usual = logging.getLogRecordFactory()
 
     def brief(*arguments: Any, **named: Any) -> logging.LogRecord:
@@ -106,7 +106,7 @@ class Schedule:
         self._may_have_dead = True
 
     def serve(self) -> None:
-        """Until Ctrl-C or SIGTERM. The schedule is then paused."""
+        """Run scheduled nights until Ctrl-C or SIGTERM, and then pause the schedule."""
         log_without_tracebacks()
         signal.signal(signal.SIGTERM, self._runner.handle_sigterm)
         try:
@@ -170,12 +170,12 @@ class Schedule:
             return bool(await client.get_scheduled_flow_runs_for_deployments([deployment], now))
 
     def _fail_dead_nights(self) -> bool:
-        """Returns whether any unfinished night is left that may yet prove dead."""
+        """Mark dead nights as crashed. Returns whether any other must be checked again."""
         with get_client(sync_client=True) as client:
             found = _unfinished(client, deployment_id={"any_": [self._deployment]})
         if not found or night_lock.is_taken(Store.at(self._parameters["store"]), self._name):
             return bool(found)
-        before = datetime.now(UTC) - timedelta(seconds=STARTING_S)
+        before = datetime.now(UTC) - timedelta(seconds=START_GRACE_S)
         dead = [str(run.id) for run in found if run.state.timestamp < before]
         mark_crashed(dead)
         return len(dead) < len(found)

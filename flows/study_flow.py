@@ -10,7 +10,7 @@ from prefect.cache_policies import NO_CACHE
 
 from quietzone.catalog.runs import Run
 from quietzone.flows.job import Job
-from quietzone.flows.services.reporting import reported, tell
+from quietzone.flows.services.reporting import call_prefect, reported
 from quietzone.tasks.progress import Progress
 
 REPORT_EVERY_S = 5
@@ -29,12 +29,14 @@ class _Reporter:
         if name != self._stage:
             self._stage, self._artifact, self._reported_at = name, None, 0.0
         if self._artifact is None:
-            self._artifact = tell(
+            self._artifact = call_prefect(
                 lambda: artifacts.create_progress_artifact(percent, description=name)
             )
             self._reported_at = now
         elif done >= total or now - self._reported_at > REPORT_EVERY_S:
-            tell(lambda: artifacts.update_progress_artifact(self._artifact, min(percent, 100)))
+            call_prefect(
+                lambda: artifacts.update_progress_artifact(self._artifact, min(percent, 100))
+            )
             self._reported_at = now
 
 

@@ -29,7 +29,9 @@ MOST_FAILURES = 3  # in a row, for each job that is wanted: then no more are sub
 ANSWER_S = 60  # for one of SLURM's commands
 ENDING_S = 30  # for the command, and then the jobs, to end when they are told to
 # The reasons for which a job waits in the queue until someone changes a setting.
-HOPELESS = re.compile(r"Partition(Down|Inactive|Config|\w+Limit)|Invalid|BadConstraints|.*PerJob")
+NEVER_STARTS = re.compile(
+    r"Partition(Down|Inactive|Config|\w+Limit)|Invalid|BadConstraints|.*PerJob"
+)
 # Names this machine's kind of processor. Kernels are compiled for one kind.
 PROCESSOR = "grep -m 2 -E '^(model name|flags|Features|CPU part)' /proc/cpuinfo | cksum | tr ' ' -"
 # As the `quietzone` program, but an interrupt during its imports ends it without a traceback.
@@ -126,7 +128,7 @@ class Jobs:
         queued = dict.fromkeys(self._ids, "")
         with suppress(SlurmError):  # a busy controller is asked again later
             queued = self._queued("PENDING,CONFIGURING,RUNNING,SUSPENDED") if queued else {}
-        if queued and all(map(HOPELESS.match, queued.values())):
+        if queued and all(map(NEVER_STARTS.match, queued.values())):
             reason = min(queued.values())
             raise SlurmError(f"SLURM will not start the jobs: {reason}", BAD_INPUT)
         for job in sorted(self._ids - queued.keys() - self._worked):
@@ -144,7 +146,7 @@ class Jobs:
             raise SlurmError(f"{self._failures} jobs in a row failed. {self._last_failure}")
 
     def cancel(self) -> None:
-        """It waits for them, as they have files open in the folder that is removed next."""
+        """Cancel the jobs and wait for them, since their folder is removed next."""
         try:
             if self._ids:
                 slurm("scancel", *sorted(self._ids))
@@ -159,7 +161,7 @@ class Jobs:
 
 
 def require_tls(folder: Path) -> None:
-    """A key for this run alone: other users can reach the scheduler, which runs any code."""
+    """Make a TLS key for this run. Other users can reach the scheduler, which runs any code."""
     made = Security.temporary()
     (pem := folder / "dask.pem").write_text(made.tls_client_cert + made.tls_client_key)
     for name in "CA_FILE", "CLIENT__CERT", "SCHEDULER__CERT", "WORKER__CERT":
@@ -168,7 +170,7 @@ def require_tls(folder: Path) -> None:
 
 
 def prologue() -> list[str]:
-    """A job keeps its terrain on the node's own disk, and its kernels for later jobs."""
+    """Shell lines that keep a job's terrain on the node's disk, and share compiled kernels."""
     here = subprocess.run(PROCESSOR, shell=True, capture_output=True, text=True).stdout.strip()
     return [
         'export QUIETZONE_CACHE="$(mktemp -d)"',
@@ -182,7 +184,7 @@ def prologue() -> list[str]:
 
 
 def scheduler_for(options: argparse.Namespace, logs: Path) -> SLURMCluster:
-    """It also writes the job's script. It submits nothing: it would hide SLURM's errors."""
+    """Start the scheduler. `Jobs` submits the jobs, because dask-jobqueue hides SLURM's errors."""
     unseen = "127.0.0.1:0"
     try:
         return SLURMCluster(
@@ -209,7 +211,7 @@ def scheduler_for(options: argparse.Namespace, logs: Path) -> SLURMCluster:
 
 
 def interrupt(client: subprocess.Popen[bytes]) -> None:
-    """As Ctrl-C does, so that it gives back its leases."""
+    """Stop the command as Ctrl-C does, so that it releases its leases."""
     client.send_signal(signal.SIGINT)
     try:
         client.wait(ENDING_S)

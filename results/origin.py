@@ -2,7 +2,7 @@
 
 from importlib.metadata import version
 
-from quietzone.catalog.runs import Run, whole_runs
+from quietzone.catalog.runs import Run, intact_runs
 from quietzone.formats.terrain import copernicus
 from quietzone.views.text.maps import RANGE_NOTES
 
@@ -13,7 +13,7 @@ def lineage_of(run: Run) -> tuple[list[Run], list[str]]:
     for each in found:
         new = [run_id for run_id in dict.fromkeys(each.get("sources", ())) if run_id not in seen]
         seen.update(new)
-        sources = whole_runs(run.store, new)
+        sources = intact_runs(run.store, new)
         found += [sources[run_id] for run_id in new if run_id in sources]
         gone += [run_id for run_id in new if run_id not in sources]
     return found, gone

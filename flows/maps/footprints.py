@@ -7,7 +7,7 @@ from contextlib import suppress
 import shapely
 
 from quietzone.catalog import keys
-from quietzone.catalog.arrays import read_sealed, write_sealed
+from quietzone.catalog.arrays import read_checksummed, write_checksummed
 from quietzone.catalog.store import Store, StoreError
 from quietzone.kernels.version import cache_folder
 from quietzone.study.area.footprint import EDGE_DEG, area_footprint
@@ -60,9 +60,9 @@ def _kept(outline: shapely.Geometry, of: object, make: Callable[[], Shapes]) -> 
     code = code_digest("study.area.footprint")
     key = keys.digest("shapes", code, hashlib.sha256(outline.wkb).hexdigest(), of)
     with suppress(StoreError):
-        if known := read_sealed(cache, key):
+        if known := read_checksummed(cache, key):
             return list(shapely.from_wkb(known))
     shapes = make()
     with suppress(StoreError):
-        write_sealed(cache, key, [each.wkb_hex for each in shapes])
+        write_checksummed(cache, key, [each.wkb_hex for each in shapes])
     return shapes

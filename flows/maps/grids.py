@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from quietzone.catalog import keys
-from quietzone.catalog.arrays import create_groups, sound_groups
+from quietzone.catalog.arrays import create_groups, intact_groups
 from quietzone.catalog.layout import pack_tiles
 from quietzone.catalog.ledger import (
     Ledger,
@@ -22,7 +22,7 @@ from quietzone.catalog.ledger import (
 )
 from quietzone.catalog.runs import recent_groups
 from quietzone.catalog.store import Store
-from quietzone.flows.chunks import spread, unsound_among
+from quietzone.flows.chunks import damaged_among, spread
 from quietzone.flows.job import Services
 from quietzone.flows.maps.plan import BOUND_CODE, MapPlan
 from quietzone.flows.maps.titles import grid_facts
@@ -56,8 +56,8 @@ def missing_tiles(plan: MapPlan, services: Services) -> Work:
     chunks = {each: arrays[each[0]].key(grid_index(each[1])) for each in plan.work}
     held = services.store.sizes(*(array.path for array in arrays))
     due = [key for (n, _), key in chunks.items() if held.get(key) and arrays[n].is_due(key)]
-    unsound = unsound_among(services, due)
-    return [each for each, key in chunks.items() if not held.get(key) or key in unsound]
+    damaged = damaged_among(services, due)
+    return [each for each, key in chunks.items() if not held.get(key) or key in damaged]
 
 
 class Grids:
@@ -157,10 +157,10 @@ class Grids:
         """Those of the specs that get new tiles, and those whose metadata are damaged."""
         plan, services, store = self.plan, self._services, self._services.store
         others = [key for spec, key in enumerate(plan.grid_keys) if spec not in touched]
-        sound = set(spread(services, (sound_groups, store), others, _FILES_OF_A_GROUP))
+        intact = set(spread(services, (intact_groups, store), others, _FILES_OF_A_GROUP))
         by_shape = defaultdict(list)
         for number, (spec, key) in enumerate(zip(plan.specs, plan.grid_keys, strict=True)):
-            if key not in sound:
+            if key not in intact:
                 by_shape[spec.angles, spec.propagation.time_percent].append(number)
         for numbers in by_shape.values():
             specs = [plan.specs[n] for n in numbers]

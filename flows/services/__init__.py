@@ -1,1 +1,1 @@
-"""What a run needs round it: the Prefect server, the Dask cluster, progress."""
+"""The services that a run uses: the Prefect server and the Dask cluster."""

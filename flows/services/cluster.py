@@ -31,7 +31,7 @@ Scheduler = Any  # an address, the caller's own Client, THREADS, PROCESSES, or N
 THREADS, PROCESSES = "threads", "processes"
 RECONNECTIONS = 3
 RESTART_S = 60  # for a lost worker to come back, where a run needs a set number of them
-SILENT_S = 60  # a remote scheduler that answers no question for so long has failed
+SILENT_S = 60  # a remote scheduler that does not answer for this long has failed
 GATHER_S = 600  # for some results to arrive
 _TICK_S = 2
 _GATHERED_AT_ONCE = 64  # results, which may be large
@@ -54,7 +54,7 @@ _LOCAL_SETTINGS = {
 
 
 class _WorkerLostError(QuietzoneError):
-    """A worker is gone that calls were pinned to. One that restarts has another address."""
+    """A worker that calls were pinned to is gone. If it restarts, it has another address."""
 
 
 def _check_count(workers: int | None) -> None:
@@ -75,7 +75,7 @@ def executor_for(workers: int | None = None, scheduler: Scheduler = None) -> Exe
 
 
 class Cluster(Executor):
-    """Nothing starts until it is asked for, so a run with no work needs no workers."""
+    """A Dask cluster that starts on first use, so that a run with no work starts no workers."""
 
     def __init__(self, workers: int | None = None, scheduler: Scheduler = None) -> None:
         _check_count(workers)
@@ -113,26 +113,26 @@ class Cluster(Executor):
                 self._preparing[call] = self._background.submit(self._submit, call, 1, None)
 
     def wait_until_prepared(self) -> None:
-        with suppress(ConnectionError):  # they only save time; `run` sees to the scheduler
+        with suppress(ConnectionError):  # they only save time; `run` handles a lost scheduler
             list(self._results({each.result(): 0 for each in self._preparing.values()}))
 
     def worker_threads(self) -> dict[str, int]:
         """The threads of each worker, by address."""
         return self._ask(partial(self.client.nthreads, asynchronous=True), SILENT_S)
 
-    def _ask(self, question: Callable[[], Any], patience_s: float) -> Any:
-        """Dask would wait for ever for a scheduler that is frozen."""
+    def _ask(self, question: Callable[[], Any], timeout_s: float) -> Any:
+        """Call the scheduler, with a timeout. Dask would wait forever for a frozen one."""
 
         async def answer() -> tuple[Any] | None:
             asked = asyncio.ensure_future(question())
-            if (await asyncio.wait([asked], timeout=patience_s if self._scheduler else None))[0]:
+            if (await asyncio.wait([asked], timeout=timeout_s if self._scheduler else None))[0]:
                 return (asked.result(),)
             asked.cancel()
             return None
 
         if (answered := self.client.sync(answer)) is None:
             raise QuietzoneError(
-                f"The Dask scheduler has not answered for {patience_s} s. {_RESUME}"
+                f"The Dask scheduler has not answered for {timeout_s} s. {_RESUME}"
             )
         return answered[0]
 
@@ -191,14 +191,16 @@ class Cluster(Executor):
         )
 
     def run(self, calls: Sequence[Call], workers: Sequence[str] | None = None) -> Iterator[Any]:
-        """`workers` is for use inside `on_workers`."""
+        """Yield the results as they finish. Give `workers` only inside `on_workers`."""
         return (result for _, result in self.completed(calls, workers))
 
     def completed(
         self, calls: Sequence[Call], workers: Sequence[str] | None = None
     ) -> Iterator[tuple[int, Any]]:
-        """Dask runs a lost worker's calls again. If the scheduler is lost and comes back, the
-        unfinished calls are sent again.
+        """Yield each call's index and result as it finishes.
+
+        Dask repeats the calls of a lost worker. If the scheduler is lost and comes back, this sends
+        the unfinished calls again.
         """
         left = dict(enumerate(calls))
         for _ in range(1 + RECONNECTIONS):
@@ -227,7 +229,7 @@ class Cluster(Executor):
         )
 
     def run_on_each(self, calls: Sequence[Call], workers: Sequence[str]) -> None:
-        """For use inside `on_workers`."""
+        """Run every call on each of these workers. Use it only inside `on_workers`."""
         futures = {self._submit(call, 0, [each]): 0 for each in workers for call in calls}
         try:
             list(self._results(futures, workers))
@@ -238,11 +240,11 @@ class Cluster(Executor):
                 future.release()
 
     def on_workers(self, count: int, work: Callable[[dict[str, int]], None]) -> None:
-        """Call `work` with the threads of `count` workers, by address; anew if one is lost."""
+        """Call `work` with the threads of `count` workers, by address. Repeat if one is lost."""
         if (present := len(self.worker_threads())) < count:
             raise InputError(f"--workers asks for {count}, but the cluster has {present}.")
         for _ in range(1 + RECONNECTIONS):
-            deadline = time.monotonic() + min(RESTART_S, _patience_s())
+            deadline = time.monotonic() + min(RESTART_S, _worker_wait_s())
             while len(threads := self.worker_threads()) < count:
                 if time.monotonic() > deadline:
                     raise QuietzoneError(
@@ -270,7 +272,7 @@ class Cluster(Executor):
 
         waiting = dict(futures)
         batch: list[Any] = []
-        started_at = staffed_at = heard_at = time.monotonic()
+        started_at = had_workers_at = heard_at = time.monotonic()
         while waiting:
             # Fetching results one by one would take processor time from local workers. The pause
             # is short near either end, so it does not lengthen the stage.
@@ -280,7 +282,7 @@ class Cluster(Executor):
             if not (batch := [future for future in waiting if future.done()]):
                 if time.monotonic() - heard_at > _TICK_S:
                     self._require(pinned)
-                    staffed_at, heard_at = self._watch(staffed_at), time.monotonic()
+                    had_workers_at, heard_at = self._watch(had_workers_at), time.monotonic()
                 continue
             if any(future.cancelled() for future in batch):
                 raise ConnectionError
@@ -296,13 +298,13 @@ class Cluster(Executor):
                 if any(future.status == "error" for future in batch):
                     raise
                 raise ConnectionError from None
-            staffed_at = heard_at = time.monotonic()
+            had_workers_at = heard_at = time.monotonic()
             for future in batch if release else ():
                 future.release()
             yield from zip(map(waiting.pop, batch), results, strict=True)
 
-    def _watch(self, staffed_at: float) -> float:
-        """Nothing has finished for a while: see that something still can."""
+    def _watch(self, had_workers_at: float) -> float:
+        """Check that work can still finish. Returns when the cluster last had a worker."""
         try:
             if self.client.status != "running":
                 raise ConnectionError
@@ -310,17 +312,17 @@ class Cluster(Executor):
                 return time.monotonic()
         except OSError:
             raise ConnectionError from None
-        if time.monotonic() - staffed_at > (patience_s := _patience_s()):
+        if time.monotonic() - had_workers_at > (timeout_s := _worker_wait_s()):
             raise QuietzoneError(
-                f"The Dask cluster has had no worker for {patience_s:g} s. {_RESUME}"
+                f"The Dask cluster has had no worker for {timeout_s:g} s. {_RESUME}"
             )
-        return staffed_at
+        return had_workers_at
 
 
 _RESUME = "Finished work is kept, and the same command resumes the run."
 
 
-def _patience_s() -> float:
+def _worker_wait_s() -> float:
     text = os.environ.get("QUIETZONE_WORKER_WAIT_S") or "1800"
     try:
         return float(text)
@@ -345,7 +347,7 @@ def _close(client: Any) -> None:
 
 
 def _stop(cluster: Any) -> None:
-    """Kill the workers first: a polite close would wait for a task that is compiling."""
+    """Kill the workers first, because a normal close would wait for a task that is compiling."""
     import psutil
 
     for nanny in cluster.workers.values():
@@ -356,7 +358,7 @@ def _stop(cluster: Any) -> None:
 
 
 def _require_same_versions(client: Any) -> None:
-    """Ask in a way that needs no Quietzone on the other side."""
+    """Compare the cluster's package versions with ours, even if it has no Quietzone."""
     from quietzone.tasks.call import identity, require_match
 
     found = client.get_versions(packages=sorted(identity().keys() - {"python", "code"}))

@@ -1,4 +1,4 @@
-"""Being a guest in the caller's process: what a run changes there, it puts back."""
+"""Temporary changes to the caller's process, which a run undoes when it ends."""
 
 import logging
 import os
@@ -19,7 +19,7 @@ _layers: dict[str, dict[object, str | None]] = {}  # a variable's own value, the
 
 @contextmanager
 def environment(values: Mapping[str, str], kept: Iterable[str] = ()) -> Iterator[None]:
-    """Set these variables. They and those `kept` are put back, in whatever order runs end."""
+    """Set these variables. They and those in `kept` are restored, in whatever order runs end."""
     names, own = {*values, *kept}, object()
     with _SETTING:
         for name in names:
@@ -52,7 +52,7 @@ def _nothing(record: logging.LogRecord) -> bool:
 
 @contextmanager
 def silenced(loggers: Iterable[str]) -> Iterator[None]:
-    """A failure is reported once, as an error, and not also in these logs."""
+    """Silence these loggers, so that a failure is reported only once, as an error."""
     silent = logging.CRITICAL + 1
     levels = {log: log.level for log in map(logging.getLogger, loggers) if log.level != silent}
     for log in levels:
@@ -68,9 +68,9 @@ def silenced(loggers: Iterable[str]) -> Iterator[None]:
 
 @contextmanager
 def main_hidden() -> Iterator[None]:
-    """Inside, new processes do not run the caller's script again, so it needs no guard.
+    """Stop new processes from running the caller's script again, so that it needs no guard.
 
-    multiprocessing leaves alone a main module that is named __main__, as a package's is.
+    multiprocessing does not import a main module that is named __main__, as a package's is.
     """
     main = sys.modules["__main__"]
     with _HIDING:
@@ -86,12 +86,12 @@ def main_hidden() -> Iterator[None]:
 
 
 def quiet_tracker() -> AbstractContextManager[None]:
-    """Workers are killed at the end, and Python would warn as it tidies up after them."""
+    """Silence the warning that Python gives when it cleans up after killed workers."""
     return defaults({"PYTHONWARNINGS": "ignore:resource_tracker"})
 
 
 def keep_ctrl_c_from_children() -> None:
-    """For a background thread. Its threads and processes inherit this, from their first import."""
+    """Block SIGINT in this background thread, and in the threads and processes that it starts."""
     if hasattr(signal, "pthread_sigmask"):
         resource_tracker.ensure_running()  # whose start would undo it
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
@@ -99,7 +99,7 @@ def keep_ctrl_c_from_children() -> None:
 
 @contextmanager
 def silenced_gc_timer() -> Iterator[None]:
-    """Dask starts timing garbage collections, and prints a traceback if one was under way."""
+    """Hide the traceback that Dask prints if it starts timing during a garbage collection."""
     outer = sys.unraisablehook
 
     def hook(event: Any) -> None:

@@ -1,4 +1,4 @@
-"""Keeping Prefect's traffic to this machine off the user's proxies, and nothing else."""
+"""Bypassing the user's proxies for a Prefect server on loopback, and for nothing else."""
 
 import ipaddress
 import os
@@ -28,7 +28,7 @@ def _httpx_takes(proxy: str) -> bool:
 
 @contextmanager
 def proxies_for(url: str) -> Iterator[None]:
-    """Inside, Prefect reaches a loopback `url` directly. Its clients obey only the environment."""
+    """Make Prefect reach a loopback `url` directly. Its clients obey only the environment."""
     proxies, place, changes = request.getproxies_environment(), urlsplit(url), {}
     host, address = place.hostname or "", place.netloc.rpartition("@")[2]
     if proxies.keys() & {"http", "https", "all", "ws", "wss", "socks"}:

@@ -1,4 +1,4 @@
-"""Telling Prefect about a run, so that its server's failure costs seconds and never the result."""
+"""Reporting a run to Prefect, so that a server failure only delays the run by seconds."""
 
 import json
 import logging
@@ -26,22 +26,22 @@ T = TypeVar("T")
 
 TIMEOUT_S = 20  # for one answer
 SILENT_S = 5  # a request that is still unanswered after this long is not sent again
-ERRING_S = 10  # nor one that gets errors for this long, as a busy database gives
+ERRORS_S = 10  # nor is one that gets errors for this long, as from a busy database
 PROBE_EVERY_S = 2
 FLUSH_S = 10  # for the events and logs that are left at the end
 
 
 class _UnreachableError(Exception):
-    """Of no kind that Prefect's client retries."""
+    """An error that Prefect's client does not retry."""
 
 
 class ServerConnection:
-    """The state of the way to the server. While it is down, nothing is sent."""
+    """Whether the Prefect server can be reached. While it is down, nothing is sent."""
 
     def __init__(self) -> None:
         self.fault = ""  # the first reason for which something was not reported
         self.flow_runs: list[str] = []  # those that were created, even if they never started
-        self.owed: dict[str, Any] = {}  # the last states of flow runs that ended while it was down
+        self.unsent_states: dict[str, Any] = {}  # of flow runs that ended while it was down
         self._up, self._closed = threading.Event(), threading.Event()
         self._up.set()
 
@@ -49,10 +49,10 @@ class ServerConnection:
     def is_up(self) -> bool:
         return self._up.is_set()
 
-    def cut(self, fault: str, *, for_good: bool = False) -> None:
+    def mark_down(self, fault: str, *, permanently: bool = False) -> None:
         was_up, self.fault = self.is_up, self.fault or fault
         self._up.clear()
-        if was_up and not for_good:
+        if was_up and not permanently:
             threading.Thread(target=copy_context().run, args=(self._watch,), daemon=True).start()
 
     def _watch(self) -> None:
@@ -61,23 +61,23 @@ class ServerConnection:
         self._up.set()
 
     def close(self) -> None:
-        """If the server is back, it learns how those flow runs ended."""
+        """If the server is back, send the final states that could not be sent before."""
         self._closed.set()
-        if self.owed:
-            with suppress(Exception), _impatient_client(FLUSH_S) as client:
-                for flow_run, state in self.owed.items():
+        if self.unsent_states:
+            with suppress(Exception), _client_without_retries(FLUSH_S) as client:
+                for flow_run, state in self.unsent_states.items():
                     if not client.read_flow_run(flow_run).state.is_final():
                         client.set_flow_run_state(flow_run, state)
 
     def should_log(self, record: logging.LogRecord) -> bool:
-        """Prefect logs a crash, with a trace, when it cannot send a state. One warning will do."""
-        return self.is_up or _line.get(None) is not self or record.levelno < logging.ERROR
+        """Hide the traceback that Prefect logs when it cannot send a state."""
+        return self.is_up or _connection.get(None) is not self or record.levelno < logging.ERROR
 
     def before(self, request: httpx.Request) -> None:
-        """Prefect sends the same request again for a minute, and does so for every state."""
+        """Give up on a silent server. Prefect would retry every state for a minute."""
         now = time.monotonic()
         if now - request.extensions.setdefault("heard_of_at", now) > SILENT_S:
-            self.cut("it does not answer")
+            self.mark_down("it does not answer")
             raise _UnreachableError
         if not self.is_up:
             raise _UnreachableError
@@ -90,16 +90,16 @@ class ServerConnection:
             "/flow_runs/"
         ):
             self.flow_runs.append(json.loads(response.read())["id"])
-        if response.is_error and time.monotonic() - notes["first_sent_at"] > ERRING_S:
-            self.cut(f"it answers {response.status_code}")
+        if response.is_error and time.monotonic() - notes["first_sent_at"] > ERRORS_S:
+            self.mark_down(f"it answers {response.status_code}")
             raise _UnreachableError
 
 
-_line: ContextVar[ServerConnection] = ContextVar("line")
+_connection: ContextVar[ServerConnection] = ContextVar("connection")
 
 
 def reason_of(error: Exception) -> str:
-    """Never the error's own text, which may repeat a URL with its password."""
+    """A short reason for an error. Its own text may contain a URL with a password."""
     if isinstance(error, httpx.HTTPStatusError):
         return f"it answers {error.response.status_code} {error.response.reason_phrase}"
     if isinstance(error, ImportError | httpx.InvalidURL) or "proxy" in str(error).lower():
@@ -108,7 +108,7 @@ def reason_of(error: Exception) -> str:
 
 
 @contextmanager
-def _impatient_client(timeout_s: float) -> Iterator[Any]:
+def _client_without_retries(timeout_s: float) -> Iterator[Any]:
     with (
         settings.temporary_settings({settings.PREFECT_CLIENT_MAX_RETRIES: 0}),
         get_client(sync_client=True, httpx_settings={"timeout": timeout_s}) as client,
@@ -123,9 +123,9 @@ def own_flow_run() -> str | None:
 
 
 def failure_of_server() -> str | None:
-    """What is wrong, unless the server and its database answer now."""
+    """The reason why the server or its database does not answer, or None if both do."""
     try:
-        with _impatient_client(TIMEOUT_S) as client:
+        with _client_without_retries(TIMEOUT_S) as client:
             client.read_flows(limit=1)
     except Exception as error:
         return reason_of(error)
@@ -143,12 +143,12 @@ def require_answer() -> None:
         )
 
 
-def tell(call: Callable[[], T], own_errors: Sequence[BaseException] = ()) -> T | None:
+def call_prefect(call: Callable[[], T], own_errors: Sequence[BaseException] = ()) -> T | None:
     """Make a call to Prefect, unless the server is down. If it fails, the result is None."""
-    if (line := _line.get(None)) is None:
+    if (connection := _connection.get(None)) is None:
         return call()
     try:
-        return call() if line.is_up else None
+        return call() if connection.is_up else None
     except CancelledRun:
         raise QuietzoneError("The run was cancelled in Prefect.") from None
     except Exception as error:
@@ -158,14 +158,14 @@ def tell(call: Callable[[], T], own_errors: Sequence[BaseException] = ()) -> T |
         if isinstance(cause, KeyboardInterrupt):  # Prefect failed while it reported a Ctrl-C
             raise cause from None
         if error not in own_errors:
-            line.cut(reason_of(error))
+            connection.mark_down(reason_of(error))
     return None
 
 
 def reported(work: Callable[[], T], start: Callable[[Callable[[], None]], object]) -> T:
-    """Do `work` in the flow or task that `start` makes of it, or without if Prefect fails first.
+    """Do `work` inside the flow or task that `start` makes, or directly if Prefect fails first.
 
-    What it returns or raises is the outcome, whatever happens to Prefect afterwards.
+    The outcome is what `work` returns or raises, whatever happens to Prefect afterwards.
     """
     results: list[T] = []
     errors: list[BaseException] = []
@@ -178,16 +178,16 @@ def reported(work: Callable[[], T], start: Callable[[Callable[[], None]], object
             errors.append(error)
             raise
 
-    line = _line.get(None) or ServerConnection()
-    earlier = len(line.flow_runs)
-    tell(lambda: start(body), errors)
-    own = line.flow_runs[earlier:][:1]  # a task has none, and the rest are its subflows
+    connection = _connection.get(None) or ServerConnection()
+    earlier = len(connection.flow_runs)
+    call_prefect(lambda: start(body), errors)
+    own = connection.flow_runs[earlier:][:1]  # a task has none, and the rest are its subflows
     if not (results or errors):
         with suppress(Exception):
             body()
-    if line.fault:
+    if connection.fault:
         ending: Any = Failed(message=in_one_line(errors[0])) if errors else Completed()
-        line.owed |= dict.fromkeys(own, ending)
+        connection.unsent_states |= dict.fromkeys(own, ending)
     if errors:
         raise errors[0]
     return results[0]
@@ -195,34 +195,34 @@ def reported(work: Callable[[], T], start: Callable[[Callable[[], None]], object
 
 @contextmanager
 def reporting(name: str = "", fault: str = "") -> Iterator[ServerConnection]:
-    """Inside, `tell` and `reported` outlast the server. With a `fault`, there is none to tell."""
-    line, name = ServerConnection(), name or server_name()
+    """Let `call_prefect` and `reported` survive a server failure. A `fault` means no server."""
+    connection, name = ServerConnection(), name or server_name()
     limits: Any = {
         settings.PREFECT_API_REQUEST_TIMEOUT: TIMEOUT_S,
         settings.PREFECT_CLIENT_MAX_RETRIES: 3,
     }
     unchecked: Any = {settings.PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED: False}
     with ExitStack() as stack:
-        stack.callback(line.close)
-        stack.callback(_line.reset, _line.set(line))
+        stack.callback(connection.close)
+        stack.callback(_connection.reset, _connection.set(connection))
         for log in map(logging.getLogger, ("prefect.engine", "prefect.flow_runs")):
-            log.addFilter(line.should_log)
-            stack.callback(log.removeFilter, line.should_log)
+            log.addFilter(connection.should_log)
+            stack.callback(log.removeFilter, connection.should_log)
         stack.enter_context(settings.temporary_settings(unchecked, set_defaults=limits))
         try:
             if not fault:
-                hooks = {"request": [line.before], "response": [line.after]}
+                hooks = {"request": [connection.before], "response": [connection.after]}
                 context = SyncClientContext({"event_hooks": hooks})
                 context._httpx_settings = None  # so that Prefect takes it for its usual client
                 stack.enter_context(context)
         except Exception as error:
             fault = reason_of(error)
         if fault:
-            line.cut(fault, for_good=True)
-        yield line
-    if line.fault:
+            connection.mark_down(fault, permanently=True)
+        yield connection
+    if connection.fault:
         warnings.warn(
-            f"{name} failed ({line.fault}), so Prefect's record of this run is incomplete. "
+            f"{name} failed ({connection.fault}), so Prefect's record of this run is incomplete. "
             "The results do not depend on it.",
             QuietzoneWarning,
             stacklevel=1,
@@ -231,17 +231,17 @@ def reporting(name: str = "", fault: str = "") -> Iterator[ServerConnection]:
 
 @contextmanager
 def unreported() -> Iterator[None]:
-    """Inside, flows and tasks run as plain functions, and nothing is sent to any server."""
-    line = ServerConnection()
-    line.cut("", for_good=True)
-    token = _line.set(line)
+    """Run flows and tasks as plain functions, and send nothing to any server."""
+    connection = ServerConnection()
+    connection.mark_down("", permanently=True)
+    token = _connection.set(connection)
     try:
         yield
     finally:
-        _line.reset(token)
+        _connection.reset(token)
 
 
-def flush(patience_s: float) -> None:
+def flush(timeout_s: float) -> None:
     """Send the events and logs that are queued, and drop those that cannot be sent in time.
 
     Prefect would try each one for seconds more, and keep Python from exiting until it had.
@@ -251,7 +251,7 @@ def flush(patience_s: float) -> None:
     for sender in senders:  # Prefect's settings do not reach these loggers
         logging.getLogger(sender.__name__).setLevel(logging.ERROR)
     with futures.ThreadPoolExecutor(1) as pool:  # on a notebook's thread it would not wait
-        draining: Any = pool.submit(EventsWorker.drain_all, patience_s).result()
+        draining: Any = pool.submit(EventsWorker.drain_all, timeout_s).result()
     if unfinished := draining[1]:
         for task in tasks:
             with suppress(RuntimeError):

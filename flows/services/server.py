@@ -30,7 +30,7 @@ _LOGGERS = "prefect", "prefect.client", "prefect._internal.concurrency"  # each 
 
 
 def configure_prefect(settings: dict[str, str]) -> None:
-    """For a process of our own. Call before Prefect is imported."""
+    """Set Prefect's defaults in a process that Quietzone owns. Call before importing Prefect."""
     for name, value in settings.items():
         os.environ.setdefault(name, value)
 
@@ -47,7 +47,7 @@ def is_named() -> bool:
 
 
 class Server:
-    """Starts in the background when entered, so that other work overlaps its start."""
+    """A Prefect server that starts in the background, so that other work can go on meanwhile."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[str] | None = None
@@ -77,7 +77,7 @@ class Server:
         self._cleanup.close()
 
     def url(self) -> str:
-        """The private server's, once it answers."""
+        """The URL of the private server. This waits until it answers."""
         assert self._process and self._process.stdout
         self._url = self._url or self._process.stdout.readline().strip()
         if not self._url:
@@ -115,8 +115,8 @@ class Server:
             if not is_private:
                 reporting.require_answer()
             name = "The embedded Prefect server" if is_private else ""
-            with reporting.reporting(name, fault) as line:
+            with reporting.reporting(name, fault) as connection:
                 try:
                     yield
                 finally:  # nobody will read a private server's records
-                    reporting.flush(reporting.FLUSH_S if line.is_up and not is_private else 0)
+                    reporting.flush(reporting.FLUSH_S if connection.is_up and not is_private else 0)

@@ -35,10 +35,10 @@ def _keep_template(database: Path, template: Path) -> None:
 
 
 def _queue_transactions() -> None:
-    """Have each transaction take SQLite's write lock as it begins, and so wait its turn.
+    """Make each transaction take SQLite's write lock as it begins, so that it waits for others.
 
-    Most of Prefect's read first. If another commits before they write, they fail at once,
-    whatever the busy timeout, and the client gets a 503 and sleeps for seconds.
+    Most of Prefect's transactions read first. If another commits before they write, they fail at
+    once, whatever the busy timeout. The client then gets a 503, and sleeps for seconds.
     """
     from prefect.server.database.configurations import AioSqliteConfiguration
 

@@ -94,7 +94,7 @@ class NightAreas:
 
         def make(folder: Path) -> None:
             quiet = compared and not changed
-            if quiet and last and last[STATE] == state and publication.has_whole(last):
+            if quiet and last and last[STATE] == state and publication.has_intact(last):
                 (path := folder / "last.gpkg").write_bytes(publication.read(key_of(last)) or b"")
                 workers.write(
                     folder, _write_unchanged, stem, workers.sender.send_files([path]), facts

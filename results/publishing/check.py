@@ -34,7 +34,7 @@ def check_publication(publication: Publication) -> PublicationCheck:
         return PublicationCheck(0, 1, {"catalogue": [CATALOGUE]})
     items = dict(zip(ids, publication.each(publication.item, ids), strict=True))
     assets = {key_of(a): a for item in items.values() if item for a in item["assets"].values()}
-    found = publication.each(publication.has_whole, assets.values(), local_threads=4)
+    found = publication.each(publication.has_intact, assets.values(), local_threads=4)
     damaged = {key for key, is_whole in zip(assets, found, strict=True) if not is_whole}
     faults = {}
     for night_id, item in items.items():
@@ -60,4 +60,4 @@ def _wrong_names(publication: Publication, item: Item) -> list[str]:
     wrong = [
         name for name, key in targets.items() if (root / name).resolve() != (root / key).resolve()
     ]
-    return wrong if publication.shown() == item else [*wrong, f"{LATEST}/item.json"]
+    return wrong if publication.latest_item() == item else [*wrong, f"{LATEST}/item.json"]

@@ -113,7 +113,7 @@ class NightFiles:
         sources = {name: product.made_from for product in products for name in product.files}
         last = self._before["assets"].items() if self._before else ()
         same = {name: each for name, each in last if each[_MADE_FROM] == sources.get(name)}
-        whole = self._publication.each(self._publication.has_whole, same.values(), local_threads=2)
+        whole = self._publication.each(self._publication.has_intact, same.values(), local_threads=2)
         return dict(compress(same.items(), whole))
 
     def _assets(self, product: Product, kept: Assets) -> Assets:

@@ -67,7 +67,7 @@ class Publisher:
     def _alone(self, night: Run) -> Iterator[Publication]:
         """Inside, `self.publication` takes no write from a night that was replaced."""
         unfenced = self.publication
-        with unfenced.alone() as self.publication:
+        with unfenced.locked() as self.publication:
             try:
                 night.store.confirm()  # it may have stalled before it came here
                 yield self.publication
@@ -87,7 +87,7 @@ class Publisher:
     def publishing(self, night: Run, steps: Steps = iter) -> Iterator[None]:
         """Inside, the night is published. A failure there puts the last one back."""
         name = self._name
-        night = replace(night, store=night.store.remembering())
+        night = replace(night, store=night.store.with_metadata_cache())
         with self._alone(night) as publication:
             earlier = publication.nights(name)
             if not earlier:
@@ -112,7 +112,7 @@ class Publisher:
                     self._show(before, [item])
                 raise
             try:
-                publication.tidy(item, ids, prune=self._keep is not None)
+                publication.remove_unused(item, ids, prune=self._keep is not None)
             except StoreError as error:
                 warnings.warn(
                     f"Old nights could not be removed from the publication. {error}",

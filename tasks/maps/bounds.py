@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from quietzone.catalog.arrays import read_sealed, write_sealed
+from quietzone.catalog.arrays import read_checksummed, write_checksummed
 from quietzone.catalog.store import Store
 from quietzone.catalog.terrain import open_terrain
 from quietzone.kernels.grids import Ground
@@ -34,10 +34,10 @@ def least_db(
 def store_bounds(store: Store, key: str, terrain: str, spec: LossSpec, pixels: Any) -> np.ndarray:
     """The task. `pixels` are the last arguments of `least_db`."""
     values = least_db(spec, open_terrain(store, terrain).for_bounds(), *pixels)
-    write_sealed(store, key, values.tolist())
+    write_checksummed(store, key, values.tolist())
     return values
 
 
 def read_bounds(store: Store, key: str) -> np.ndarray | None:
-    values = read_sealed(store, key)
+    values = read_checksummed(store, key)
     return None if values is None else np.array(values)

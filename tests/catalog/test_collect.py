@@ -63,7 +63,7 @@ def test_without_its_lease_gc_spares_a_run_that_starts_meanwhile(tmp_path, monke
 
     monkeypatch.setattr(DiskBackend, "write", refusing)
     monkeypatch.setattr(DiskBackend, "remove", starting)
-    assert len(collect(store, 1, None, False).runs) == 2 and store.size(wanted)
+    assert len(collect(store, 1, None, False).runs) == 2 and store.contents([wanted])[wanted]
 
 
 def test_gc_that_stalled_removes_nothing_more_though_it_could_renew(tmp_path, monkeypatch):

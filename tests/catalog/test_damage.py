@@ -125,11 +125,11 @@ def test_gc_counts_only_what_the_bucket_deleted(folder, monkeypatch):
             store.write(f"grids/{key}", bytes(1000))
 
         s3.protect = lambda key: "locked" in key or old_night in key
-        before = store.size("runs") + store.size("layers")
+        before = store.sizes("runs", "layers")
         done = collect(store, 1, None, False)
         assert (done.runs, done.keys, done.bytes) == ([], ["grids/b.zarr"], 2000)
         assert len(done.failures) == 2 and all("AccessDenied" in each for each in done.failures)
-        assert store.size("runs") + store.size("layers") == before
+        assert store.sizes("runs", "layers") == before
 
         s3.protect = lambda key: "locked" in key
         said = command("gc", "--keep", 1, "--store", url, "--json", status=3)

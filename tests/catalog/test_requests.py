@@ -29,10 +29,11 @@ def test_every_kind_of_store_behaves_alike(store, tmp_path):
     assert store.read_many([*files, "a/none"]) == [*files.values(), None]
     assert store.names("a") == ["one.zarr", "one.zarr2", "é +"] and store.names("none") == []
     assert store.sizes("a/one.zarr", "none") == {"a/one.zarr/c/0": 2, "a/one.zarr/c/1": 3}
-    assert [store.size(key) for key in ("a", "a/one.zarr", "a/one.zarr2", "none")] == [8, 5, 1, 0]
-    assert store.size("") == 8
+    contents = store.contents(["a", "a/one.zarr", "a/one.zarr2", "none"])
+    assert [sum(sizes.values()) for sizes in contents.values()] == [8, 5, 1, 0]
+    assert sum(store.sizes("").values()) == 8
     assert store.holds("a/one.zarr2") and not store.holds("a/none")
-    assert store.copy_many([("a/é +", "b/copy"), ("a/none", "b/none")]) == [True, False]
+    assert store.copy("a/é +", "b/copy") and not store.copy("a/none", "b/none")
     (tmp_path / "source").write_bytes(b"from a file")
     store.write("b/file", tmp_path / "source")
     assert store.sha256("b/file") == hashlib.sha256(b"from a file").hexdigest()

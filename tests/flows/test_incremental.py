@@ -178,7 +178,7 @@ def test_nights_mend_what_they_read_at_once_and_the_rest_in_turn(nights, monkeyp
         chunk.write_bytes(b"rot")
     nights.run()
     assert any(chunk.read_bytes() != b"rot" for chunk in chunks)
-    for _ in range(arrays.SHARES - 1):
+    for _ in range(arrays.CHECK_CYCLE - 1):
         if any(chunk.read_bytes() == b"rot" for chunk in chunks):
             nights.run()
     xr.testing.assert_identical(opened(run), expected)

@@ -156,7 +156,7 @@ def test_plan_tells_what_a_change_would_reuse(tmp_path):
     first = plan(study, tmp_path)
     assert (first["pixels"], first["tiles"], first["tiles_cached"]) == (595 * 505, 2, 0)
     command("run", write_study(tmp_path / "s.toml", study), "--store", tmp_path / "store", *ALONE)
-    used_mb = Store.at(tmp_path / "store").size("") / 1e6
+    used_mb = sum(Store.at(tmp_path / "store").sizes("").values()) / 1e6
     assert used_mb / 2 < first["store_mb"] < used_mb * 2
     study["transmitters"].append(CAMERA | {"name": "mast", "height_m": 30})
     changed = plan(study, tmp_path)

@@ -95,7 +95,7 @@ def test_serve_fails_a_dead_night_without_waiting_for_the_next(store, prefect_ur
         return post("flow_runs/filter", flow_runs={"id": {"any_": [run["id"]]}})[0]["state_type"]
 
     assert state_after_a_look() == "PENDING"  # it may be starting
-    monkeypatch.setattr(schedule, "STARTING_S", 0)
+    monkeypatch.setattr(schedule, "START_GRACE_S", 0)
     with night_lock.acquire(store, name, run["id"]):
         assert state_after_a_look() == "PENDING"
     assert state_after_a_look() == "CRASHED"
