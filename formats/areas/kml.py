@@ -52,6 +52,16 @@ def kml_points(text: str, path: Path) -> list[tuple[dict[str, Any], dict[str, An
     return found
 
 
+def kml_titles(text: str, path: Path) -> tuple[str, ...]:
+    """The names and descriptions of a file's documents and folders."""
+    if "<Document" not in text and "<Folder" not in text:
+        return ()
+    root = _root(text, path)
+    groups = (*root.iterfind(".//{*}Document"), *root.iterfind(".//{*}Folder"))
+    texts = (each.findtext(f"{{*}}{tag}") for each in groups for tag in ("name", "description"))
+    return tuple(filter(None, texts))
+
+
 def _shown_units(fields: Iterable[ElementTree.Element]) -> dict[str, str]:
     """By a field's name, the unit that only its display name states, as in " (ft)"."""
     units = {}

@@ -1,7 +1,7 @@
 """The columns that hold a quantity, each with those that qualify it, and the value in a row."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from quietzone.formats.lists.headers import Label, Vocabulary
 from quietzone.formats.lists.quantities import Quantity
 from quietzone.formats.lists.rows import Row
 from quietzone.formats.lists.tables import GAPS, ListTable
+from quietzone.formats.lists.titles import Phrase, phrases_of
 from quietzone.study.errors import InputError
 from quietzone.study.keys.layout import Layout
 from quietzone.study.reading.conversions import (
@@ -40,6 +41,7 @@ class Column:
     unit_place: int | None = None
     type_place: int | None = None
     is_named: bool = False  # by the user
+    title: str = ""  # the phrase outside the table that gave its unit, if one did
 
     @property
     def places(self) -> list[int]:
@@ -97,7 +99,7 @@ class Column:
         if self.unit_place is not None:
             text += f" in the unit of {shown(table.written[self.unit_place])}"
         elif self.unit:
-            text += f" in {self.unit}"
+            text += f" in {self.unit}" + f", as {shown(self.title)} says" * bool(self.title)
         elif self.has_unit(table):
             text += " in each cell's unit" * bool(self._to)
         elif self.quantity.bare:
@@ -129,6 +131,10 @@ class Column:
 def stated_unit(table: ListTable, place: int, quantity: Quantity, key: Unit | None) -> Unit | None:
     """The one unit of a column's key and header. It refuses a header of something else."""
     header = " ".join((table.written[place], *table.units[place : place + 1])).strip()
+    return _unit_in(header, quantity, key)
+
+
+def _unit_in(header: str, quantity: Quantity, key: Unit | None) -> Unit | None:
     words, units = headers.words_of(header), headers.units_in(header)
     own = list(dict.fromkeys(filter(quantity.takes, units)))
     label, to = Label(quantity.name, "", key), quantity.unit
@@ -182,7 +188,7 @@ def find_columns(
     `taken` are the places that hold something else.
     """
     free = [at for at in range(len(table.written)) if at not in (*taken, *named.values())]
-    columns = []
+    columns, phrases = [], phrases_of(table)
     for quantity in vocabulary.quantities:
         given = [label for label in named if label[:2] == (quantity.name, "")]
         found = [(at, label) for label in given if (at := named[label]) is not None]
@@ -197,6 +203,7 @@ def find_columns(
                 raise InputError(f"{where}: {error}") from None
             column = Column(quantity, place, unit, is_named=bool(given))
             column = qualified(column, table, named, vocabulary, free)
+            column = _with_title_unit(column, table, phrases, vocabulary)
             if quantity.bare or column.has_unit(table):
                 columns.append(column)
             elif given:
@@ -205,6 +212,73 @@ def find_columns(
                     f"Name it by the key that fits: {', '.join(quantity.keys)}."
                 )
     return columns
+
+
+def _with_title_unit(
+    column: Column, table: ListTable, phrases: Sequence[Phrase], vocabulary: Vocabulary
+) -> Column:
+    """The column with the unit that a title gives it, which must agree with its own."""
+    quantity, header = column.quantity, table.written[column.place]
+    for phrase in (each for each in phrases if each.is_about(quantity, header, vocabulary)):
+        try:
+            unit = _unit_in(phrase.text, quantity, None)
+        except InputError as error:
+            raise InputError(f"{table.path}, in the text outside its rows: {error}") from None
+        if unit and not column.unit:
+            column = replace(column, unit=unit, title=phrase.text)
+        elif unit and unit is not column.unit and not _has_twin_in(unit, column, table, vocabulary):
+            raise InputError(
+                f"{table.path}: the file says {shown(phrase.text)}, which disagrees with the unit "
+                f"{column.unit} of {shown(header)}. Correct or remove the unit that is wrong."
+            )
+    return column
+
+
+def _has_twin_in(unit: Unit, column: Column, table: ListTable, vocabulary: Vocabulary) -> bool:
+    """Whether another column holds the same quantity in this unit, as height_ft beside height_m."""
+    labels = (vocabulary.label_of(header, loosely=True) for header in table.written)
+    return Label(column.quantity.name, "", unit) in labels and bool(
+        headers.units_in(table.written[column.place])
+    )
+
+
+def title_warnings(
+    table: ListTable, columns: Sequence[Column], vocabulary: Vocabulary
+) -> Iterator[str]:
+    """Warn of a unit in a title that may be meant for a column which is read in another."""
+    in_headers = {unit for header in table.written for unit in headers.units_in(header)}
+    for phrase in phrases_of(table):
+        own = [
+            c for c in columns if phrase.is_about(c.quantity, table.written[c.place], vocabulary)
+        ]
+        is_explained = bool(own) or in_headers.issuperset(phrase.units)
+        found = [
+            column.described(table)
+            for column in columns
+            if _may_contradict(phrase, column, table, is_explained)
+        ]
+        if found:
+            yield (
+                f"the file says {shown(phrase.text)}, but these values are read as follows: "
+                f"{'; '.join(found)}. If that is wrong, correct the column's header."
+            )
+
+
+def _may_contradict(phrase: Phrase, column: Column, table: ListTable, is_explained: bool) -> bool:
+    """`is_explained` if another column is in the phrase's unit, so that it may mean that one."""
+    quantity = column.quantity
+    if quantity.name == "height" and phrase.says_sea_level and column.type_place is None:
+        return not re.search(r"(?i)altitude|elevation|ground", phrase.text)
+    if quantity.unit and quantity.unit.dimension == "power" and phrase.has_other_power:
+        return True
+    if not (units := set(filter(quantity.takes, phrase.units))):
+        return False
+    if column.unit:
+        is_in_file = column.title or headers.units_in(table.written[column.place])
+        return column.unit not in units and not (is_explained and is_in_file)
+    if column.has_unit(table) or not quantity.bare:  # then each row states its own
+        return False
+    return units != {unit_named(quantity.bare(size)) for size in (1, 1000)}
 
 
 def qualified(

@@ -9,8 +9,14 @@ from functools import cache
 from pathlib import Path
 
 from quietzone.formats.lists import advice, headers, place_columns
-from quietzone.formats.lists.borders import with_units_row, without_footnote
-from quietzone.formats.lists.columns import Column, Named, find_columns, refuse_stray_units
+from quietzone.formats.lists.borders import with_units_row, without_footnote, without_totals
+from quietzone.formats.lists.columns import (
+    Column,
+    Named,
+    find_columns,
+    refuse_stray_units,
+    title_warnings,
+)
 from quietzone.formats.lists.headers import Label, Vocabulary
 from quietzone.formats.lists.packed import unpack
 from quietzone.formats.lists.place_columns import PositionColumns
@@ -89,6 +95,11 @@ class Listed:
         numbers = (each.described(self.table) for each in self.columns)
         return *texts, self.places.described(), *numbers
 
+    @property
+    def title_warnings(self) -> list[str]:
+        """Warnings about units that the file's titles mention, and that a column is not read in."""
+        return list(title_warnings(self.table, self.columns, self.vocabulary))
+
     def is_in_unit_of(self, place: int, quantity: Quantity) -> bool:
         """Whether an unread column states a unit of this quantity, in any language's header."""
         header = self.table.written[place]
@@ -160,6 +171,8 @@ def read_listed(
     place_columns.refuse_duplicate_coordinates(table, position, _of_position(named))
     if isinstance(cells, LoadedFile):
         table = without_footnote(with_units_row(table), position.places)
+    if isinstance(source, Path):  # a DataFrame's or a request's rows each get a result
+        table = without_totals(table, position.places)
     if not table.rows:
         raise InputError(f"{table.path}: the list has a header, but no {vocabulary.thing}")
     table = replace(table, rows=_kept(table, layout), whole=table)

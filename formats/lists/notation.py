@@ -10,6 +10,7 @@ from quietzone.study.reading.text import shown
 
 _SEXAGESIMAL = re.compile(r"\b(dms|dm|dd ?mm ?(ss)?|deg min( sec)?)\b")
 _OLD_DATUM = re.compile(r"\b(ntf|paris|ed ?50|nad ?27|osgb|agd|sad ?69|dhdn|pulkovo|tokyo)\b")
+_CITY = re.compile("paris|tokyo|pulkovo")
 _WESTWARD = re.compile(r"\b(west|w) positive|positive (west|w)\b|westward")
 _OF_A_CRS = re.compile(r"\b(crs|srs|srid|epsg|datum)\b")
 _OF_A_FORMAT = re.compile(r"\b(coord|position|lat|lon)\w* (format|notation)\b")
@@ -30,7 +31,7 @@ def may_differ(header: str) -> bool:
 
 def says_sexagesimal(table: ListTable, position: PositionColumns) -> bool:
     """Whether the position's headers, or a column for its format, name degrees and minutes."""
-    texts = [table.written[at] for at in position.places]
+    texts = [*(table.written[at] for at in position.places), *table.titles]
     for place, header in enumerate(table.written):
         if _OF_A_FORMAT.search(_words(header)):
             texts += table.sample(place)
@@ -45,10 +46,15 @@ def doubts(table: ListTable, position: PositionColumns) -> Iterator[str]:
         # "Grad" is German for a degree, and English for a 400th of a circle.
         if headers.other_unit_in(header) or re.search(r"\bgrads?\b", _words(header)):
             yield f"{shown(header)} is read in degrees. If it has another unit, convert it."
-    for header in own:
+    for header in (*own, *table.titles):
         if _WESTWARD.search(_words(header)):
-            yield f"{shown(header)} is read as positive to the east. If it is not, change its sign."
+            yield (
+                f"longitudes are read as positive to the east, but the list says {shown(header)}. "
+                "If they are positive to the west, change their signs."
+            )
     named = [header for header in own if _OLD_DATUM.search(_words(header))]
+    # "Paris" or "Tokyo" in a title is a city.
+    named += [title for title in table.titles if _OLD_DATUM.search(_CITY.sub("", _words(title)))]
     for place, header in enumerate(table.written):
         if _OF_A_CRS.search(_words(header)):
             cells = {row.cells[place] for row in table.rows}.difference(GAPS)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from quietzone.formats.lists.packed import LAYERS, Unpacked
 from quietzone.formats.lists.rows import MAX_COLUMNS, MAX_ROWS, InMemory
+from quietzone.formats.lists.tables import has_numbers
 from quietzone.study.errors import InputError
 from quietzone.study.reading.text import decode, shown
 
@@ -15,6 +16,7 @@ GEOMETRY = "(geometry)"
 """The column that holds a feature's point. Its brackets tell it from an attribute."""
 
 _JSON = (".json", ".geojson")
+_ABOUT_THE_LIST = ("unit", "units", "meta", "metadata")
 
 
 class FeatureRecords(NamedTuple):
@@ -34,7 +36,7 @@ def read_records(path: Path, file: Unpacked, max_mb: int) -> FeatureRecords | No
 
 
 def _kml(path: Path, text: str) -> FeatureRecords:
-    from quietzone.formats.areas.kml import kml_points
+    from quietzone.formats.areas.kml import kml_points, kml_titles
 
     records = [
         _with_id(dict(_flat(attributes)), attributes.get("name")) | {GEOMETRY: _point(shape)}
@@ -42,7 +44,9 @@ def _kml(path: Path, text: str) -> FeatureRecords:
     ]
     if not records:
         raise InputError(f"{path}: holds no placemarks")
-    return FeatureRecords(_table(path, records, "placemark"), has_points=True)
+    return FeatureRecords(
+        _table(path, records, "placemark", kml_titles(text, path)), has_points=True
+    )
 
 
 def _with_id(record: dict[str, str], otherwise: object) -> dict[str, str]:
@@ -70,17 +74,20 @@ def _json(path: Path, text: str) -> FeatureRecords:
         content = json.loads(text)
         if isinstance(content, dict) and content.get("type") in ("FeatureCollection", "Feature"):
             return _geojson(path, content)
-        if isinstance(content, dict) and content and all(map(_is_record, content.values())):
-            return _keyed(path, text, content)
-        if isinstance(content, dict):  # as web services wrap their records
-            lists = [v for v in content.values() if isinstance(v, list) and _has_record(v)]
-            content = lists[0] if len(lists) == 1 else None
+        titles: tuple[str, ...] = ()
+        if isinstance(content, dict):
+            lists = [k for k, v in content.items() if isinstance(v, list) and _has_record(v)]
+            if content and all(map(_is_record, content.values())):
+                return _keyed(path, text, content)
+            # Web services wrap their records in an object.
+            titles = _titles({k: v for k, v in content.items() if k not in lists})
+            content = content[lists[0]] if len(lists) == 1 else None
         if not isinstance(content, list) or not _has_record(content):
             raise InputError(
                 f'{path}: must be GeoJSON, an array of records as in [{{"lon": 2, "lat": 47}}], '
                 "or an object that holds a record under each name"
             )
-        return FeatureRecords(records_table(path, content))
+        return FeatureRecords(records_table(path, content)._replace(titles=titles))
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON: {error}") from None
 
@@ -88,6 +95,11 @@ def _json(path: Path, text: str) -> FeatureRecords:
 def records_table(path: Path, records: Sequence[object], noun: str = "record") -> InMemory:
     """An array of JSON records as cells of text. `path` is only what messages call it."""
     return _table(path, [dict(_flat(each)) for each in records], noun)
+
+
+def _titles(members: dict[str, Any]) -> tuple[str, ...]:
+    """The members beside a file's records, each as in "units.height: ft"."""
+    return tuple(f"{name}: {text}" for name, text in _flat(members))
 
 
 def _is_record(value: object) -> bool:
@@ -105,10 +117,18 @@ def _keyed(path: Path, text: str, content: dict[str, Any]) -> FeatureRecords:
         raise InputError(
             f"{path}: two records are called {shown(Counter(keys).most_common(1)[0][0])}"
         )
+    about = {key: each for key, each in content.items() if key.lower() in _ABOUT_THE_LIST}
+    about = {key: each for key, each in about.items() if not _has_position(each)}
+    content = {key: each for key, each in content.items() if key not in about}
     records = [_with_id(dict(_flat(record)), key) for key, record in content.items()]
     if any("name" in record for record in records):
         records = [{"name": _text(key)} | each for key, each in zip(content, records, strict=True)]
-    return FeatureRecords(_table(path, records, "record"))
+    return FeatureRecords(_table(path, records, "record", _titles(about)))
+
+
+def _has_position(record: dict[str, Any]) -> bool:
+    """Whether it has two numbers or more, as any record of a place has."""
+    return sum(has_numbers([part]) for _, text in _flat(record) for part in text.split(";")) > 1
 
 
 def _geojson(path: Path, content: dict[str, Any]) -> FeatureRecords:
@@ -122,7 +142,13 @@ def _geojson(path: Path, content: dict[str, Any]) -> FeatureRecords:
         own = _with_id(dict(_flat(feature.get("properties"))), feature.get("id"))
         records.append(own | {GEOMETRY: _point(feature.get("geometry"))})
     crs = geojson_crs(content["crs"], path) if content.get("crs") else None
-    return FeatureRecords(_table(path, records, "feature"), crs, has_points=True)
+    standard = ("type", "features", "properties", "geometry", "crs", "bbox")
+    own_members = {key: each for key, each in content.items() if key not in standard}
+    if "features" in content:  # a collection's properties are not those of a feature
+        own_members["properties"] = content.get("properties")
+    return FeatureRecords(
+        _table(path, records, "feature", _titles(own_members)), crs, has_points=True
+    )
 
 
 def _point(geometry: object) -> str:
@@ -157,11 +183,13 @@ def _text(value: object) -> str:
     return "" if value is None else str(value).encode(errors="replace").decode()
 
 
-def _table(path: Path, records: Sequence[dict[str, str]], noun: str) -> InMemory:
+def _table(
+    path: Path, records: Sequence[dict[str, str]], noun: str, titles: tuple[str, ...] = ()
+) -> InMemory:
     header = list(dict.fromkeys(name for record in records for name in record))
     _check_size(path, len(records), len(header))
     return InMemory(
-        header, [[each.get(name, "") for name in header] for each in records], path, noun
+        header, [[each.get(name, "") for name in header] for each in records], path, noun, titles
     )
 
 

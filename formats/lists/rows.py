@@ -45,6 +45,7 @@ class InMemory(NamedTuple):
     rows: Sequence[Sequence[str]]
     path: Path = Path("DataFrame")  # so the paths in one are relative to the working folder
     noun: str = "line"  # what messages call a row
+    titles: tuple[str, ...] = ()  # the file's text outside its records
 
 
 class LoadedFile(NamedTuple):
@@ -65,6 +66,7 @@ class CellSplit(NamedTuple):
     separator: str | None
     lines: Lines
     sheet: str | None = None  # how a warning names it, if it holds rows
+    titles: Sequence[str] = ()  # text that comes before `lines`, such as a sheet's name
 
 
 def name_of(source: Source | LoadedFile | str) -> Path:
@@ -107,7 +109,7 @@ def _splits(path: Path, text: str, most: int) -> Iterator[CellSplit]:
     lines = text.split("\n")
     for first, line in enumerate(lines[:HEADER_WITHIN_LINES]):
         if line.strip() and set(line).isdisjoint(SEPARATORS):
-            yield CellSplit(SPACES, aligned_rows(lines, first))
+            yield CellSplit(SPACES, aligned_rows(lines, first), titles=lines[:first])
 
 
 def _chunks(text: str) -> Iterator[io.StringIO]:
@@ -180,7 +182,8 @@ def _sheet(path: Path, sheet: Any) -> CellSplit:
         return CellSplit(None, iter(()), f"{name} (hidden)" if any(r.cells for r in lazy) else None)
     if len(rows := list(lazy)) > _SHEET_ROWS:
         raise too_long(path, MAX_ROWS)
-    return CellSplit(None, iter(rows), name if any(row.cells for row in rows) else None)
+    has_rows = any(row.cells for row in rows)
+    return CellSplit(None, iter(rows), name if has_rows else None, [sheet.title])
 
 
 def _cell_text(cell: Any) -> str:

@@ -78,7 +78,7 @@ def _numbers(listed: Listed, row: Row) -> dict[str, Any]:
 
 def _doubts(listed: Listed) -> Iterator[str]:
     table, given = listed.table, {*listed.given, *["height"] * ("altitude" in listed.given)}
-    yield from table.doubts
+    yield from (*table.doubts, *listed.title_warnings)
     words = {
         at: " ".join(headers.words_of(table.written[at]))
         for at in listed.unread

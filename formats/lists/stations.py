@@ -212,6 +212,7 @@ class _Reader:
                 "down, so the worse is taken. Name it tilt_deg (downward) or "
                 "elevation_deg (upward)."
             )
+        yield from listed.title_warnings
         yield from listed.places.doubts(listed.rows, "add --ddmmss")
 
     def _two_powers(self, lines: list[int]) -> str:

@@ -54,6 +54,7 @@ class ListTable:
     doubts: tuple[str, ...] = ()  # warnings about the file, to follow its name
     units: tuple[str, ...] = ()  # a row of them under the header, if there is one
     whole: "ListTable | None" = None  # from which these rows were chosen
+    titles: tuple[str, ...] = ()  # the text above and below the table, which may state a unit
 
     def sample(self, column: int) -> list[str]:
         """A column's cells in rows from all over the table, without the empty ones."""
@@ -190,7 +191,7 @@ def find_table(
         raise too_long(source.path, MAX_ROWS)
     header = tuple(map(str.strip, source.header))
     rows = [Row(line, tuple(map(str.strip, cells))) for line, cells in enumerate(source.rows, 1)]
-    table = ListTable(source.path, header, rows, None, header, source.noun)
+    table = ListTable(source.path, header, rows, None, header, source.noun, titles=source.titles)
     if lacking := lacks(header):
         raise NoHeaderError(table, lacking)
     return table
@@ -207,8 +208,8 @@ def _find(
     found: list[tuple[ListTable, Lines]] = []
     closest, least = ListTable(path, (), [], None, ()), (len(lacks(())), 0, -1)
     unread: list[str] = []
-    for separator, lines, sheet in readings(source, most_rows, only_ascii):
-        earlier, has_above = len(found), False
+    for separator, lines, sheet, titles in readings(source, most_rows, only_ascii):
+        earlier, above = len(found), list[str]()
         for line, cells in islice(lines, 1 if separator == SPACES else HEADER_WITHIN_LINES):
             row = trimmed_row(line, cells)
             header = row.cells[:MAX_COLUMNS]
@@ -220,10 +221,12 @@ def _find(
             if not (lacking := lacks(header)):
                 if len(row.cells) > MAX_COLUMNS:
                     raise InputError(f"{path}: over the limit of {MAX_COLUMNS} columns")
-                table = ListTable(path, header, [], separator, header)
-                found.append(_headless(table, row, lines, has_above) if is_data else (table, lines))
+                table = ListTable(path, header, [], separator, header, titles=(*titles, *above))
+                found.append(
+                    _headless(table, row, lines, bool(above)) if is_data else (table, lines)
+                )
                 break
-            has_above = has_above or bool(header)
+            above += [", ".join(filter(None, row.cells))] * bool(header)
             words = sum(any(map(str.isalpha, cell)) for cell in header)
             if (rank := (len(lacking), -words, -len(header))) < least:
                 closest, least = ListTable(path, header, [], separator, header), rank

@@ -22,7 +22,23 @@ _VALUE = re.compile(r"(?i)(/ *|per +)?(?<![\w.])\d[\d.,]* *([^\W\d_]+|%|°)")
 _BEFORE_A_UNIT = {"in", "en", *headers.UNIT_WORDS}
 _FILLERS = _BEFORE_A_UNIT | {
     *("all", "the", "of", "is", "are", "given", "stated", "expressed", "measured", "values"),
-    *("de", "la", "le", "les", "des", "sont", "est", "above", "ground", "level", "agl"),
+    *(
+        "meta",
+        "metadata",
+        "properties",
+        "note",
+        "de",
+        "la",
+        "le",
+        "les",
+        "des",
+        "sont",
+        "est",
+        "above",
+        "ground",
+        "level",
+        "agl",
+    ),
 }
 _PER = re.compile(r"(?i)(?:/|\bper\b)[\d., ]*[kmg]?hz")
 _SEA_LEVEL = re.compile(r"(?i)\b(a?msl|asl|above (mean )?sea)\b")
@@ -41,11 +57,17 @@ class Phrase(NamedTuple):
             return False
         *first, last = self.subject or ("",)
         singular = (*first, re.sub("ies$", "y", last).removesuffix("s"))
-        own = {quantity.name, re.sub("^(to|return)_", "", quantity.name)}
         return bool(self.subject) and any(
-            words == headers.stem_and_role(header)[0] or vocabulary.name_of(words, True) in own
+            words == _subject(header) or vocabulary.name_of(words, True) == quantity.name
             for words in (self.subject, singular)
         )
+
+    @property
+    def has_other_power(self) -> bool:
+        """Whether it mentions a density, or a unit of power that is not read, such as MW."""
+        words = headers.words_of(self.text)
+        is_density = _PER.search(self.text) and any(u.dimension == "power" for u in self.units)
+        return bool(is_density) or MEGA_OR_MILLI in words
 
     @property
     def says_sea_level(self) -> bool:

@@ -206,11 +206,8 @@ class _Kinds:
             ] = None
         has_eirp, is_stated = station.eirp_dbm is not None, not kind.mask
         is_unbounded = is_stated and not kind.emits_mhz
+        self._note_antenna(station, kind, is_aimed)
         doubts = {
-            "has no antenna, so azimuths and tilts have no effect": is_aimed and not kind.antenna,
-            "has no dish, so a row's gain and diameter do not change its pattern": (
-                station.dish and not (kind.antenna and kind.antenna.is_dish)
-            ),
             "has no mask, so a row's EIRP counts in the site's band whatever its frequency": (
                 station.frequency_ghz and is_unbounded and not station.ranges
             ),
@@ -231,8 +228,20 @@ class _Kinds:
         for doubt in filter(doubts.get, doubts):
             self.doubts[f"Transmitter {shown(kind.name)} {doubt}."] = None
 
+    def _note_antenna(self, station: Station, kind: Transmitter, is_aimed: bool) -> None:
+        """Warn of a row's values that its antenna does not use, unless the row asks for "omni"."""
+        name = unicodedata.normalize("NFC", station.antenna or kind.name)
+        if name.lower() == "omni" and name not in self._named:
+            return
+        owner = f"{'Transmitter' if name in self._named else 'The pattern'} {shown(name)}"
+        if is_aimed and not kind.antenna:
+            self.doubts[f"{owner} has no antenna, so azimuths and tilts have no effect."] = None
+        if station.dish and not (kind.antenna and kind.antenna.is_dish):
+            unused = "has no dish, so a row's gain and diameter do not change its pattern"
+            self.doubts[f"{owner} {unused}."] = None
+
     def _read_antenna(self, name: str) -> Antenna | str | None:
-        """An antenna, none, or why it cannot be had: a value, so that failures are cached too."""
+        """The antenna, None for omni, or an error's text, so that failures are cached too."""
         if named := self._named.get(unicodedata.normalize("NFC", name)):
             return named.antenna
         if name.lower() == "omni":

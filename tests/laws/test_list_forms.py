@@ -74,6 +74,7 @@ class Writer:
         self.pick = self.random.choice
         self.groups, self.named, self.cause = [[("id", "id", "A1")]], {}, None
         self.doubtful = self.pick([None] * 12 + ["height", "frequency", "bandwidth", "position"])
+        self.titles = {}
         self.position()
         self.quantity("height", ["Height", "Antenna Height"], STATION["height_m"], FROM_METRES)
         self.quantity("frequency", ["Frequency", "Tx Freq"], 3.63e9, FROM_HERTZ)
@@ -91,11 +92,16 @@ class Writer:
 
     def quantity(self, name, headers, value, units):
         unit, header = self.pick([*units]), self.pick(headers)
-        places = self.random.sample(["key", "header", "cell", "column"], self.pick([1, 1, 2]))
+        places = self.random.sample(
+            ["key", "header", "cell", "column", "title"], self.pick([1, 1, 2])
+        )
         said = dict.fromkeys(places, unit)
         if self.doubtful == name:
             other = self.pick([each for each in units if each != unit])
-            said, self.cause = {"header": unit, self.pick(["cell", "column"]): other}, "disagrees"
+            said = {"header": unit, self.pick(["cell", "column", "title"]): other}
+            self.cause = "disagrees"
+        if "title" in said:
+            self.titles[name] = said["title"]
         key = f"{name}_{unit.lower()}" if {"key", "header"} & {*said} else name
         cell = figure(units[unit](value)) + (f" {said['cell']}" if "cell" in said else "")
         header = f"Item {name[:2]}x" if "key" in said else header
@@ -169,13 +175,17 @@ class Writer:
         keys, header, row = zip(*(column for group in self.groups for column in group), strict=True)
         kind = self.pick(["csv", "csv", "french", "bare", "fixed", "xlsx", "json", "keyed", "kml"])
         record, named, suffix = dict(zip(header, row, strict=True)), self.named, f".{kind}"
+        titles = [f"{name} in {unit}" for name, unit in self.titles.items()]
         if kind in ("csv", "french", "bare"):
             row = [cell.replace(".", ",") for cell in row] if kind == "french" else row
             text, suffix = io.StringIO(), ".csv"
             table = csv.writer(text, delimiter=";" if kind == "french" else self.pick(",;\t|"))
+            table.writerows([each] for each in titles)
             table.writerows(
                 [row] if kind == "bare" else [["Stations"], header, row][self.pick([0, 1]) :]
             )
+            total = ["Total" if key == "id" else "" for key in keys]
+            table.writerows([total] * self.pick([0, 1]))
             content = text.getvalue() + self.pick(["", "Source: the register\n"])
             if kind == "bare":
                 named = {key: f"#{place}" for place, key in enumerate(keys, start=1) if key}
@@ -184,27 +194,27 @@ class Writer:
             lines = [header, *[["-" * w for w in widths]] * self.pick([0, 1]), row]
             pad = self.pick([str.ljust, str.rjust])
             content, suffix = "\n".join("  ".join(map(pad, each, widths)) for each in lines), ".txt"
+            content = "\n".join([*titles, content])
         elif kind == "kml":
             data = "".join(
                 f"<Data name={quoteattr(a)}><value>{escape(b)}</value></Data>"
                 for a, b in record.items()
             )
             point = f"<Point><coordinates>{STATION['lon']},{STATION['lat']}</coordinates></Point>"
-            content = (
-                f"<kml><Placemark><ExtendedData>{data}</ExtendedData>{point}</Placemark></kml>"
-            )
+            mark = f"<Placemark><ExtendedData>{data}</ExtendedData>{point}</Placemark>"
+            content = f"<kml><Document><name>{', '.join(titles)}</name>{mark}</Document></kml>"
             self.cause = None if self.doubtful == "position" else self.cause
         elif kind == "xlsx":
             book, file = openpyxl.Workbook(), io.BytesIO()
-            book.active.append(header)
-            book.active.append(row)
+            for each in [titles] * bool(titles) + [header, row]:
+                book.active.append(each)
             book.save(file)
             content = file.getvalue()
         else:
-            content, suffix = (
-                json.dumps({record.pop("id"): record} if kind == "keyed" else [record]),
-                ".json",
-            )
+            units = {"units": self.titles} if titles else {}
+            records = {record.pop("id"): record} if kind == "keyed" else {"stations": [record]}
+            whole = units | records if units or kind == "keyed" else [record]
+            content, suffix = json.dumps(whole), ".json"
         if isinstance(content, str):
             content = content.encode(self.pick(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
         return self.packed(folder / f"list{suffix}", content), named
