@@ -86,9 +86,9 @@ class _CachedArray:
             self._file.trim_memory()
 
     def _is_cached(self, index: Index) -> bool:
-        """Whether the cached chunk matches the store's checksum."""
-        values = self.values[self._array.variable.region(index)]
-        return self._checksums is not None and checksum(values) == self._checksums[index]
+        """The cache is trusted only as far as it has the store's checksums."""
+        known = self._checksums
+        return known is not None and checksum(self._file.read(index)) == known[index]
 
     def under(self, boxes: np.ndarray) -> np.ndarray:
         """Which chunks some boxes touch. A box is a row of top, bottom, left and right."""

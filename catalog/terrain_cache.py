@@ -25,6 +25,9 @@ from quietzone.kernels.version import cache_folder
 
 CACHE_BYTES = 10 * 2**30  # beyond this, the terrain used longest ago leaves the cache
 MAPPED_BYTES = 600 * 2**20  # beyond this, a process lets go of the pages that it has touched
+# The system reads far ahead of every page that is touched. With rows longer than this, that would
+# be dozens of chunks for each one that is needed. So it is asked for just the rows of that chunk.
+_WIDE_BYTES = 96 * 2**10
 
 
 class CacheFile:
@@ -43,8 +46,22 @@ class CacheFile:
             path = cache_folder() / "terrain" / Path(group).stem / f"{name}.npy"
             self._map = _mapped(path, header.getvalue(), math.prod(shape) * dtype.itemsize)
             self._values = np.ndarray(shape, dtype, self._map, header.tell())
+        row_bytes = self._values.strides[-2]
+        self._is_wide = bool(self._map and row_bytes > _WIDE_BYTES and hasattr(mmap, "MADV_RANDOM"))
+        if self._map and self._is_wide:
+            self._map.madvise(mmap.MADV_RANDOM)
         self.read_only = self._values.view()
         self.read_only.flags.writeable = False
+
+    def read(self, index: Index) -> np.ndarray:
+        """Whatever the file holds in a chunk's place."""
+        values = self.read_only[self._variable.region(index)]
+        if self._map and self._is_wide and values.ndim == 2:
+            first = len(self._map) - self._values.nbytes + _address(values) - _address(self._values)
+            for start in range(first, first + len(values) * values.strides[0], values.strides[0]):
+                before = start % mmap.PAGESIZE
+                self._map.madvise(mmap.MADV_WILLNEED, start - before, before + values[0].nbytes)
+        return values
 
     def write(self, index: Index, values: np.ndarray) -> None:
         self._values[self._variable.region(index)] = values
@@ -55,6 +72,10 @@ class CacheFile:
             return
         if getattr(psutil.Process().memory_info(), "shared", 0) > MAPPED_BYTES:
             self._map.madvise(mmap.MADV_DONTNEED)
+
+
+def _address(values: np.ndarray) -> int:
+    return values.__array_interface__["data"][0]
 
 
 def _mapped(path: Path, header: bytes, size: int) -> mmap.mmap:

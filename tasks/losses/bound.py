@@ -48,11 +48,14 @@ from quietzone.tasks.losses.wedges import (
     pooled_heights,
     rings_to,
 )
+from quietzone.tasks.maps.reach import discs as tile_discs
 
 # For rounding, single precision, and what `_climate` leaves of the change from place to place.
 ALLOWANCE_DB = 1.0
 
-_DISC = 64  # the most pixels along the side of a square that is bounded as one
+# The most pixels along the side of a square that is bounded as one: near the site, and in tiles
+# that lie so many times their own radius away. There a cell of the polar grid is about as large.
+_NEAR_SQUARE, _FAR_SQUARE, _FAR_RADII = 64, 256, 25
 _KM_PER_DEGREE = 111.7  # the most, at a pole
 _DISTANCES_KM = np.r_[0, np.geomspace(1e-3, 5000, 1500)]
 
@@ -93,7 +96,7 @@ def least_block_losses_db(
     """
     least_db = np.full((len(spec.percents), len(tiles), (TILE // side) ** 2), np.inf)
     if len(tiles):
-        discs = _discs(spec.site, grid, tiles, covers, min(side, _DISC))
+        discs = _discs(spec.site, grid, tiles, covers, side)
         codes = pooled(ground.cover)
         categories = np.arange(codes.min(), int(codes.max()) + 1)
         of_discs = _closed_forms_db(spec, ground, categories, discs.range_km - discs.radius_km)
@@ -106,7 +109,7 @@ def least_block_losses_db(
     return least_db
 
 
-@lru_cache(maxsize=4096)  # every site of a study asks for the same tiles
+@lru_cache(maxsize=65_536)  # every site of a study asks for the same tiles
 def _blocks(grid: PixelGrid, tile: Tile, cover: Cover, side: int) -> np.ndarray:
     """(top, bottom, left or right; block): those of a tile's blocks that are in the area."""
     starts = [np.arange(0, size, side) for size in tile.shape]
@@ -123,7 +126,10 @@ def _blocks(grid: PixelGrid, tile: Tile, cover: Cover, side: int) -> np.ndarray:
 def _discs(
     site: LonLat, grid: PixelGrid, tiles: Sequence[Tile], covers: Sequence[Cover], side: int
 ) -> _Discs:
-    parts = [_blocks(grid, *each, side) for each in zip(tiles, covers, strict=True)]
+    whole = tile_discs(grid, tiles)
+    is_far = bearing_and_range(site, whole.lon, whole.lat)[1] > _FAR_RADII * whole.radius_km
+    sides = np.where(is_far, _FAR_SQUARE, _NEAR_SQUARE).clip(max=side).tolist()
+    parts = [_blocks(grid, *each) for each in zip(tiles, covers, sides, strict=True)]
     blocks = np.concatenate(parts, axis=1)
     numbers = np.repeat(np.arange(len(parts)), [each.shape[1] for each in parts])
     x, y = grid.x[blocks[2:]], grid.y[blocks[:2]]
