@@ -57,7 +57,7 @@ class Propagation(Table):
         default=None, description="The surroundings, required by extended-hata."
     )
     out_of_range: Annotated[Literal["warn", "error"], ANY_CASE] = Field(
-        default="warn", description="What happens outside a model's stated range."
+        default="warn", description="The action outside a model's stated range."
     )
     method: Annotated[Literal["sweep", "exact"], ANY_CASE] = Field(
         default="sweep",
@@ -106,8 +106,7 @@ class Propagation(Table):
     )
     profile_step_m: Annotated[float, ranged("profile_step_m")] | None = Field(
         default=None,
-        description="The spacing of samples along a path. If left out, the terrain's north-south "
-        "spacing.",
+        description="The profile's sample spacing. If left out, the terrain's north-south spacing.",
     )
     polarization: Annotated[Literal["horizontal", "vertical"], ANY_CASE] = Field(
         default="horizontal", description="The signal's polarization."
@@ -148,12 +147,11 @@ class Propagation(Table):
         "rx_clutter (p452-18, p1812-8 and p525-p526 only).",
     )
     land_cover: fields.LocalPath | None = Field(
-        default=None, description="A raster of land-cover classes or clutter heights."
+        default=None, description="A raster of land cover or clutter heights."
     )
     land_cover_classes: LandCoverClasses | None = Field(
         default=None,
-        description="The meaning of the land_cover values. CORINE codes are 111-523 or 1-44. A "
-        "table defines up to 1,000 codes, from 0 to 16,000,000.",
+        description="The meaning of the land_cover values. A table defines your own codes.",
     )
 
     @property

@@ -48,9 +48,9 @@ class Sector(Table):
     bearing_deg: Bearings = Field(
         description="The bearings, clockwise from true north. The first bearing is included."
     )
-    gain_dbi: fields.GainDbi = Field(description="The gain toward these bearings.")
+    gain_dbi: fields.GainDbi = Field(description="The sector's gain.")
     height_m: fields.HeightM | None = Field(
-        default=None, description="The antenna height for these bearings. If left out, the site's."
+        default=None, description="The antenna's height. If left out, the site's."
     )
 
 
@@ -86,10 +86,10 @@ class Band(Table):
     frequency_mhz: Annotated[tuple[float, float], span(30, 1.2e5, "MHz")] = Field(
         description="The band's edges."
     )
-    limit: Limit | None = Field(default=None, description="The limit in this band.")
-    line_limit: Limit | None = Field(default=None, description="The line limit in this band.")
-    gain_dbi: fields.GainDbi | None = Field(default=None, description="The gain in this band.")
-    sectors: Sectors = Field(default=(), description="The sectors in this band.")
+    limit: Limit | None = Field(default=None, description="The band's limit.")
+    line_limit: Limit | None = Field(default=None, description="The band's line limit.")
+    gain_dbi: fields.GainDbi | None = Field(default=None, description="The band's gain.")
+    sectors: Sectors = Field(default=(), description="The band's sectors.")
 
     @property
     def centre_ghz(self) -> float:
@@ -100,7 +100,7 @@ class Wanted(Table):
     """The wanted signal that a snapshot protects."""
 
     level: Total = Field(description='The median received power, as in "-59 dBm".')
-    fading_db: FadingDb = Field(default=0.0, description="The standard deviation of that power.")
+    fading_db: FadingDb = Field(default=0.0, description="The power's standard deviation.")
     noise: Limit = Field(description='The noise in the site\'s band, as in "-100 dBm in 7.6MHz".')
     ratio_db: Annotated[float, between(-100, 100, "dB")] = Field(
         description="The lowest C/(N+I) that allows reception."
@@ -123,7 +123,7 @@ class Site(Table):
     preset: None = Field(
         default=None, exclude=True, description="A preset's name, or its TOML file."
     )
-    file: None = Field(default=None, exclude=True, description="A list with one site in each row.")
+    file: None = Field(default=None, exclude=True, description="A list with one site per row.")
 
     name: fields.Name = Field(description="A unique name.")
     lon: fields.Longitude = Field(description="The WGS84 longitude, east positive.")
@@ -147,8 +147,8 @@ class Site(Table):
     )
     range_km: fields.RangeKm | None = Field(
         default=None,
-        description="How far from the site a map is computed. Places beyond count as allowed. "
-        '"auto" skips only places that cannot be restricted.',
+        description="Places beyond this distance are not computed, and count as allowed. "
+        '"auto" skips only unrestricted places.',
     )
     delta_n: Annotated[float, fields.ranged("delta_n")] | None = Field(
         default=None, description="ΔN, if [propagation] gives none."
@@ -191,7 +191,7 @@ class Site(Table):
         "its tables.",
     )
     integration_s: Annotated[float, between(1e-3, 1e8, "s")] | None = Field(
-        default=None, description="The integration time for RA.769 limits. If left out, 2000 s."
+        default=None, description="The RA.769 integration time. If left out, 2000 s."
     )
     selectivity_db: LossDb | None = Field(
         default=None,

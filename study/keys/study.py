@@ -60,20 +60,20 @@ def _timeline_resolution(area: Mapping[str, Any]) -> str:
 
 
 class Study(Table):
-    """A whole study. Its own keys go above the first table."""
+    """A whole study. Plain keys go above the first table."""
 
     name: fields.Name = Field(description="The name under which runs are listed.")
     # This must come before the tables whose defaults depend on it.
     monte_carlo: Timeline | Snapshot | Network | Satellites | None = Field(
-        default=None, discriminator="kind", description="A simulation to run instead of a map."
+        default=None, discriminator="kind", description="A simulation instead of a map."
     )
     terrain: Terrain = Field(description="The terrain data.")
     area: Area | None = Field(
-        default=None, description="The area to map. Checks and separations do not need one."
+        default=None, description="Maps need it. Checks and separations do not."
     )
     propagation: Propagation = Field(description="The propagation model.")
     sites: tuple[Site, ...] = Field(description="The receivers to protect.")
-    transmitters: tuple[Transmitter, ...] = Field(description="The types of transmitter to assess.")
+    transmitters: tuple[Transmitter, ...] = Field(description="The possible interferers.")
     layers: Annotated[tuple[Layer, ...], _ONE_OR_MORE] = Field(
         default=(), description="Map layers to add to loss_db, margin_db and excluded."
     )
@@ -81,11 +81,9 @@ class Study(Table):
         default={}, description="Keys, each with the values to try. Each combination gives a map."
     )
     credit: Annotated[tuple[fields.Notice, ...], _ONE_OR_MORE] = Field(
-        default=(), description="The notices that your data's licences require."
+        default=(), description="Notices required by your data's licences."
     )
-    presets: None = Field(
-        default=None, exclude=True, description="A folder of your own site presets."
-    )
+    presets: None = Field(default=None, exclude=True, description="A folder of your site presets.")
     _inputs: Inputs = PrivateAttr(default_factory=Inputs)
 
     @property

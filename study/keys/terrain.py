@@ -20,7 +20,7 @@ def _unit(value: object) -> object:
 
 
 class Terrain(Table):
-    """The ground heights and the coastline."""
+    """Ground heights and coastline."""
 
     sources: fields.Sources = Field(
         description='Terrain files or folders, in order of priority, or "flat" for a smooth Earth '

@@ -60,11 +60,11 @@ _PLAN = RangeValidator(_channel_plan, float | list[float], _FREQUENCY_MHZ.bounds
 
 
 class Transmitter(Table):
-    """A type of transmitter. A map tries it at every pixel."""
+    """A type of transmitter."""
 
-    name: fields.Name = Field(description="A name that no other transmitter has.")
+    name: fields.Name = Field(description="A unique transmitter name.")
     description: fields.Notice | None = Field(
-        default=None, description="A description for the public, shown in published reports."
+        default=None, description="A description for published reports."
     )
     height_m: fields.HeightM = Field(
         description="The antenna's height above the ground. Satellites have none."
@@ -88,14 +88,13 @@ class Transmitter(Table):
     )
     channel: Annotated[int, between(0, 1000, "channels")] | None = Field(
         default=None,
-        description="The position of a carrier with a mask: 0 is co-channel, and 1 is adjacent to "
-        "the site's band.",
+        description="With a mask, 0 is co-channel and 1 is the adjacent channel.",
     )
     frequency_mhz: Annotated[float, _FREQUENCY_MHZ] | None = Field(
         default=None, description="The carrier's centre frequency, instead of channel."
     )
     channel_plan_mhz: Annotated[tuple[float, ...], _PLAN] | None = Field(
-        default=None, description="The centre frequencies of up to 250 channels that it may use."
+        default=None, description="The centres of up to 250 candidate channels."
     )
     emits_mhz: Annotated[tuple[float, float], span(0.001, 1e6, "MHz")] | None = Field(
         default=None, description="Emissions outside this frequency range are not assessed."
@@ -129,7 +128,7 @@ class Transmitter(Table):
     building: Annotated[Literal["traditional", "thermally-efficient"], _WITH_HYPHENS] | None = (
         Field(
             default=None,
-            description="The type of building around an indoor transmitter (ITU-R P.2109).",
+            description="An indoor transmitter's building type (ITU-R P.2109).",
         )
     )
     building_percent: Annotated[float, between(0.01, 99.99, "%")] | None = Field(
@@ -142,7 +141,7 @@ class Transmitter(Table):
     )
     indoor_share: Annotated[float, between(0, 1, "(a share: 0.3 for 30 %)")] | None = Field(
         default=None,
-        description="The fraction of transmitters that are indoors (simulations only).",
+        description="The fraction of transmitters indoors (simulations only).",
     )
 
     channels: Annotated[int, whole(1, MAX_CHANNELS)] | None = Field(
@@ -151,8 +150,7 @@ class Transmitter(Table):
     )
     channel_db: tuple[Annotated[float, between(-200, 200, "dB")], ...] | None = Field(
         default=None,
-        description="A power offset for each channel. With fewer channels, the last values are "
-        "used.",
+        description="A power offset per channel. With fewer channels, the last values are used.",
     )
     activity: Annotated[float, between(1e-6, 1, "(a share: 0.3 for 30 %)")] | None = Field(
         default=None,
@@ -174,15 +172,13 @@ class Transmitter(Table):
         "between these longitudes.",
     )
 
-    stations: StationFile | None = Field(
-        default=None, description="The list of a network's stations."
-    )
+    stations: StationFile | None = Field(default=None, description="A network's list of stations.")
     per_km2: Annotated[float, between(1e-9, 1e6, "for each km²")] | None = Field(
         default=None, description="The mean number of stations per km², instead of a list."
     )
     sector_count: Annotated[int, whole(1, MAX_SECTORS)] | None = Field(
         default=None,
-        description="The number of evenly spaced sectors of each station in a network.",
+        description="The number of evenly spaced sectors per network station.",
     )
 
     orbits: Orbits | None = Field(

@@ -11,9 +11,8 @@ from quietzone.study.schema import study_schema
 
 KEYS = """# Study keys
 
-This page describes every key of a [study file](study-file.md). [Sites](sites.md),
-[transmitters](emitters.md) and [models](models.md) explain the methods. `quietzone schema` prints
-the keys as a JSON Schema for your editor. A pair is written `[from, to]`."""
+These are the keys of a [study file](study-file.md). `quietzone schema` prints them as a JSON
+Schema. A pair is written `[from, to]`."""
 HEADER = "Key", "Value", "Default", "Meaning"
 TYPES = {"string": "text", "boolean": "true/false", "object": "table", "array": "list"}
 UNITS = {  # by the end of a key's name
@@ -63,6 +62,8 @@ def tables_in(schema: Schema) -> Iterator[str]:
 
 
 def number(value: float) -> str:
+    if value == 2**53:
+        return "2⁵³"
     return f"{value:,.10g}".replace("-", "−", value < 0).replace("e-0", "e-")
 
 
