@@ -19,10 +19,10 @@ _MOST_NAMED = 5
 _NEAR_SHARE = 0.02  # so near in frequency, two losses differ by little more than in free space
 
 FAR_ADVICE = {
-    "emits_mhz": "rests on unwanted emissions far from the carrier, which are taken to go on at "
-    "every frequency. If they do not, give the transmitter emits_mhz",
-    "front_end_mhz": "rests on a carrier far from the site's band, which its receiver is taken to "
-    "let in. If it does not, give the site front_end_mhz",
+    "emits_mhz": "is caused by unwanted emissions far from the carrier. They are assumed to extend "
+    "to every frequency. If they do not, give the transmitter emits_mhz",
+    "front_end_mhz": "is caused by a carrier far from the site's band. The site's receiver is "
+    "assumed to let that frequency in. If it does not, give the site front_end_mhz",
 }
 
 
@@ -156,7 +156,7 @@ def band_warnings(study: Study) -> list[str]:
         for each in spectra if transmitter.frequency_mhz else ():
             if each.frequencies_ghz and (missing := each.far_key(each.ruling.name)):
                 far[missing].append(each.victim.site)
-        found += [f"{key}: a refusal at {_names(s)} {FAR_ADVICE[k]}." for k, s in far.items()]
+        found += [f"{key}: a failure at {_names(s)} {FAR_ADVICE[k]}." for k, s in far.items()]
         if _has_one_frequency(study, transmitter) and (sites := _far_carriers(spectra)):
             found.append(
                 f"{key}: this simulation takes each loss at the site's frequency. For selectivity "

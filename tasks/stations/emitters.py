@@ -98,7 +98,7 @@ def transmitter_named(study: Study, name: str) -> Transmitter:
     if found := next((each for each in study.transmitters if each.name == name), None):
         return found
     known = ", ".join(shown(each.name) for each in study.transmitters[:20])
-    raise InputError(f"the study has no transmitter {shown(name)}. It has {known}.")
+    raise InputError(f"the study has no transmitter {shown(name)}. Choose one of {known}.")
 
 
 def _values(station: Station, kind: Transmitter) -> tuple[float | None, ...]:
@@ -188,7 +188,11 @@ class _Kinds:
         if dish and not (antenna_name and not (antenna and antenna.is_dish)):
             antenna = _own_dish(antenna, dish, is_link, centre_mhz or base.frequency_mhz)
         if base.trp and not (antenna and antenna.normalised):
-            raise InputError(f"antenna: the trp of {shown(base.name)} needs a normalised array")
+            raise InputError(
+                f"antenna: transmitter {shown(base.name)} gives its power as trp, so the row's "
+                "antenna must be a normalised m2101 array. Leave the cell empty, or use a "
+                "transmitter that gives eirp."
+            )
         return as_station(
             base.model_copy(update={"antenna": antenna}),
             eirp_dbw=eirp_dbw,
@@ -201,28 +205,25 @@ class _Kinds:
     def _note_doubts(self, station: Station, kind: Transmitter, is_aimed: bool) -> None:
         if not (station.transmitter or self._default) and len(self._named) > 1:
             self.doubts[
-                f"What a row leaves out comes from the first transmitter, {shown(kind.name)}. "
-                "Choose another with --transmitter, or in a transmitter column."
+                "Any value that a row does not give comes from the first transmitter, "
+                f"{shown(kind.name)}. To use another, give --transmitter or a transmitter column."
             ] = None
         has_eirp, is_stated = station.eirp_dbm is not None, not kind.mask
         is_unbounded = is_stated and not kind.emits_mhz
         self._note_antenna(station, kind, is_aimed)
         doubts = {
-            "has no mask, so a row's EIRP counts in the site's band whatever its frequency": (
-                station.frequency_ghz and is_unbounded and not station.ranges
-            ),
+            "has no mask, so each row's whole EIRP counts in the site's band, whatever the row's "
+            "frequency": station.frequency_ghz and is_unbounded and not station.ranges,
             "has no mask, so every emitter counts in the site's band, whatever its frequency. "
             "Give it a mask, or choose emitters with --band": station.ranges and is_unbounded,
-            "keeps its carrier: a row's EIRP replaces only what falls in the site's band": (
-                has_eirp and kind.carrier and is_stated
-            ),
-            "has an EIRP density, so with no bandwidth a row's EIRP is a density too": (
-                has_eirp and kind.power.is_density
-            ),
-            "has no carrier, so the bandwidth of a row with no EIRP does not change its level": (
+            "has no mask, so a row's EIRP replaces only its eirp (the emission in the site's "
+            "band), and not its carrier": has_eirp and kind.carrier and is_stated,
+            "gives its EIRP as a density. If a row has no bandwidth, its EIRP is read as a "
+            "density too": has_eirp and kind.power.is_density,
+            "has no carrier. If a row has no EIRP, its bandwidth does not change its power": (
                 station.bandwidth_mhz and not (has_eirp or kind.carrier)
             ),
-            "has no mask, so the carrier of a row with no frequency is taken to lie outside every "
+            "has no mask. If a row has no frequency, its carrier is assumed to be outside every "
             "protected band": is_stated and kind.carrier and not kind.frequency_mhz,
         }
         for doubt in filter(doubts.get, doubts):

@@ -20,12 +20,16 @@ from quietzone.tasks.stations.emitters import Emitters
 from quietzone.tasks.stations.ends import StationEnds
 from quietzone.tasks.stations.memo import SpectrumCache
 
-NO_SITE = "can affect no site in the bands assessed, by its emits_mhz and the sites' front_end_mhz"
-_FAR, _INSIDE = "far from the site's band", "in the site's band"
+NO_SITE = "can affect no site in the bands assessed, because of emits_mhz or front_end_mhz"
 _FAR_NOTES = {
-    "emits_mhz": "rests on a far spurious floor: see emits_mhz",
-    "front_end_mhz": "rests on a far carrier: see front_end_mhz",
+    "emits_mhz": "fails by spurious emissions far from its carrier (see emits_mhz)",
+    "front_end_mhz": "fails by a carrier far from the site's band (see front_end_mhz)",
 }
+_INSIDE = (
+    "transmits in the site's band",
+    "for {count} inside a site's band, the verdict is pass ({lines}). That is valid only if the "
+    "study's eirp is the power of the carrier, not of its unwanted emissions.",
+)
 
 
 class Notes(NamedTuple):
@@ -102,31 +106,27 @@ def _verdict_notes(
     verdicts: list[str],
     far_keys: Mapping[int, str],
 ) -> Notes:
-    """Of verdicts that rest on what the study assumes. `far_keys` are those of the worst sites."""
+    """Note the verdicts that depend on an assumption. `far_keys` are those of the worst sites."""
     memo = SpectrumCache.of(study)
     bands_hz = {each.band_hz for site in study.sites for each in memo.victims(site)}
     low_mhz = round(min(low for low, _ in bands_hz) * (1 - FAR_SHARE) / 1e6)
     high_mhz = round(max(high for _, high in bands_hz) * (1 + FAR_SHARE) / 1e6)
     unmasked = (
-        _FAR,
+        "fails, but transmits far from the site's band",
         f"for {{count}} over {FAR_SHARE:.0%} in frequency from the site's band, the verdict is "
-        "fail only if the study's EIRP holds that far away: {lines}. Give the transmitter a mask "
-        f"or emits_mhz, or leave such emitters out with --band {low_mhz}-{high_mhz}MHz.",
-    )
-    inside = (
-        _INSIDE,
-        "for {count} inside a site's band, the verdict is pass only if the study's EIRP is that "
-        "of the carrier, and not of its unwanted emissions: {lines}.",
+        "fail ({lines}). With no mask, the whole EIRP is assumed to fall in the site's band. Give "
+        "the transmitter a mask or emits_mhz, or leave such emitters out with "
+        f"--band {low_mhz}-{high_mhz}MHz.",
     )
     is_bare = [_is_bare_inside(kind, bands_hz) for kind in emitters.kinds]
     is_doubtful = [any(is_bare[kind] for kind in group) for group in emitters.groups]
     marked = defaultdict(list)
     for index, (group, verdict) in enumerate(zip(emitters.group.tolist(), verdicts, strict=True)):
         if verdict == "pass" and is_doubtful[group] and listed.stations[index].eirp_dbm is None:
-            marked[inside].append(index)
+            marked[_INSIDE].append(index)
         elif verdict == "fail" and (key := far_keys.get(index)):
             has_mask = emitters.kinds[emitters.groups[group][0]].mask
-            far = _FAR_NOTES[key], f"the refusal of {{count}} ({{lines}}) {FAR_ADVICE[key]}."
+            far = _FAR_NOTES[key], f"the failure of {{count}} ({{lines}}) {FAR_ADVICE[key]}."
             marked[far if has_mask or key != "emits_mhz" else unmasked].append(index)
     return _notes(listed, marked)
 

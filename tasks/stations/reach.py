@@ -13,7 +13,7 @@ from quietzone.study.reading.fields import MAX_PATH_KM
 from quietzone.study.reading.text import shown
 from quietzone.tasks.losses.geodesy import bearing_and_range
 
-_SWAP_KM = 1000  # a station this far from every site, but nearer once swapped, is a slip
+_SWAP_KM = 1000  # a station this far from every site, but nearer once swapped, is a mistake
 
 
 def within_reach(study: Study, listed: StationList) -> tuple[StationList, np.ndarray]:
@@ -29,13 +29,17 @@ def within_reach(study: Study, listed: StationList) -> tuple[StationList, np.nda
     for index in np.flatnonzero(remote).tolist():
         nearest = int(distance_km[:, index].argmin())
         causes[index] = (
-            f"it is {distance_km[nearest, index]:,.0f} km from {shown(study.sites[nearest].name)}, "
-            f"past the limit of {MAX_PATH_KM:,} km. Are lat and lon swapped, or is a sign wrong?"
+            f"the station is {distance_km[nearest, index]:,.0f} km from the nearest site, "
+            f"{shown(study.sites[nearest].name)}, and the longest path allowed is "
+            f"{MAX_PATH_KM:,} km. Are lat and lon swapped, or is a sign wrong?"
         )
     for site, near in zip(study.sites, reach, strict=True):
         wraps = (abs(lat) > MAX_LATITUDE_DEG) | (abs(lon - site.lon) > 180)
         for index in np.flatnonzero(wraps & near).tolist():
-            causes[index] = "paths near a pole or across 180° are not supported"
+            causes[index] = (
+                f"the station is over {MAX_LATITUDE_DEG:g}° from the equator, or its path to a "
+                "site crosses 180° of longitude. Such paths are not supported."
+            )
     if not listed.spans_the_world:
         causes = dict(_swapped(study, lon, lat, distance_km)) | causes
     for index, cause in causes.items():
@@ -84,5 +88,8 @@ def _swapped(
         swapped_km = _distances_km(study, lat[odd], lon[odd]).min(axis=0)
         for index, km in zip(odd.tolist(), swapped_km, strict=True):
             if km < _SWAP_KM:
-                far = f"it is {distance_km[:, index].min():,.0f} km from the nearest site"
-                yield index, f"{far}, but {km:,.0f} km with lat and lon swapped. Are they?"
+                cause = (
+                    f"the station is {distance_km[:, index].min():,.0f} km from the nearest site, "
+                    f"but only {km:,.0f} km with lat and lon swapped. Check their order."
+                )
+                yield index, cause

@@ -20,6 +20,7 @@ from quietzone.formats.terrain import TerrainPlan, plan_terrain, voids
 from quietzone.formats.terrain.for_study import plan_ground
 from quietzone.formats.terrain.hgt import tile_name
 from quietzone.formats.terrain.lattice import METRES_PER_DEGREE
+from quietzone.formats.terrain.missing import MissingTerrainError
 from quietzone.formats.terrain.source import SourceFile
 from quietzone.kernels.grids import SEA, Ground
 from quietzone.study.area.footprint import from_polar, paths_footprint, polar
@@ -290,20 +291,23 @@ class _Planner:
             planned = self.planned(stations, is_even=is_first)
             ground, report = planned.terrain.stage()
         except InputError as error:
-            if not (is_first or str(error).startswith("Terrain is missing")):
+            cause, is_missing = str(error), isinstance(error, MissingTerrainError)
+            if not (is_first or is_missing):
                 raise
-            cause = str(error)
         else:
             yield StationTerrain(planned, ground, report["warnings"])
             return
         self._failures += 1
         if is_first:
-            yield (faults := self._screened(stations) if "is missing" in cause else {})
+            yield (faults := self._screened(stations) if is_missing else {})
             yield from self.staged(stations[~np.isin(stations, list(faults))], False)
         elif len(stations) == 1:
             yield {int(stations[0]): cause}
         elif self._failures > MOST_FAILED_STAGINGS:
-            cause = f"not checked, as too many paths near its own lack terrain. {cause}"
+            cause = (
+                "the station was not checked, because too many nearby paths have no terrain. "
+                f"Add the terrain and check it again. {cause}"
+            )
             yield dict.fromkeys(stations.tolist(), cause)
         else:
             for half in np.array_split(stations, 2):
@@ -330,7 +334,7 @@ class _Planner:
                     stations[some[suspects[hit]]], lon[hit], lat[hit], strict=True
                 ):
                     faults[int(station)] = (
-                        f"terrain is missing on its path to a site, in tile "
+                        f"terrain is missing between the station and a site, in tile "
                         f"{tile_name(math.floor(x), math.floor(y))}. Add a source that covers it."
                     )
                 suspects = suspects[~hit]

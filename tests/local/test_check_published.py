@@ -101,7 +101,7 @@ def test_sites_on_two_continents(tmp_path, has_bounds):
     columns = ["site", "verdict", "loss_db", "sum_margin_db"]
     assert found[columns][:2].values.tolist() == alone[columns].values.tolist()
     assert found["site"][:2].tolist() == ["radar", "far"]
-    assert "past the limit of 3,000 km" in found["error"][2]
+    assert "the longest path allowed is 3,000 km" in found["error"][2]
 
 
 def test_a_swapped_station_does_not_pass_at_a_far_site():
@@ -150,13 +150,13 @@ def test_with_no_mask_a_verdict_that_the_frequency_puts_in_doubt_says_so(tmp_pat
 
     notes, (warning,) = checked("0 dBW in 10MHz")
     banned = ", in 2690-2700 MHz, where RR 5.340 bans all emissions but those of 5.422"
-    assert notes == ["", ", far from the site's band", banned]
-    assert "line 3. " in warning
+    assert notes == ["", ", fails, but transmits far from the site's band", banned]
+    assert "(line 3)" in warning
     assert warning.endswith("--band 2421-2970MHz.")  # 0.9 × 2690, and 1.1 × 2700
     assert checked("0 dBW in 10MHz", band="2421-2970MHz") == (["", banned], [])
     notes, (warning,) = checked("-30 dBW in 10MHz")
-    assert notes == ["", "", ", in the site's band" + banned]
-    assert warning.endswith("unwanted emissions: line 4.")
+    assert notes == ["", "", ", transmits in the site's band" + banned]
+    assert "(line 4)" in warning and warning.endswith("not of its unwanted emissions.")
 
 
 def test_results_carry_the_terrain_s_credit(tmp_path):
