@@ -86,7 +86,7 @@ def air_path_loss(
 
 
 def air_path_warnings(inputs: dict[str, Any], **keys: float | None) -> list[str]:
-    """As a study would warn. `inputs` are `path_loss`'s, and `keys` those of [propagation]."""
+    """A study's warnings, for the arguments of `path_loss` and the `keys` of [propagation]."""
     ground_m, tx_m, rx_m = inputs["height_m"], inputs["tx_height_m"], inputs["rx_height_m"]
     model = Propagation.model_validate({"model": P528} | keys)
     found = range_warnings(model, inputs["frequency_ghz"], inputs["distance_km"], tx_m, rx_m)

@@ -1,4 +1,4 @@
-"""Which channels a kind of transmitter may use at one place, and how loud it may be on each."""
+"""Which channels a kind of transmitter may use at one place, and with what EIRP."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -34,7 +34,6 @@ COLUMNS = (
     "note",
 )
 BY_AZIMUTH = "max_eirp_dbm_by_azimuth"
-_DBM_OVER_DBW = 30
 _LABEL = "The channel plan"  # what messages call the list
 
 
@@ -54,11 +53,11 @@ class Availability(NamedTuple):
 
 
 def _transmitter(study: Study, name: str | None) -> tuple[Transmitter, list[str]]:
-    """By default, the first that has a channel plan."""
+    """The named transmitter, or else the first with a channel plan; and warnings."""
     planned = [each for each in study.transmitters if each.channel_plan_mhz] or study.transmitters
     chosen, warnings = transmitter_named(study, name) if name else planned[0], []
     if not name and len(planned) > 1:
-        warnings.append(f"This is for the transmitter {shown(chosen.name)}. The study has others.")
+        warnings.append(f"The study has several transmitters. This is for {shown(chosen.name)}.")
     if not chosen.channel_plan_mhz:
         where = "its own frequency" if chosen.frequency_mhz else "a station of unknown frequency"
         warnings.append(
@@ -69,7 +68,7 @@ def _transmitter(study: Study, name: str | None) -> tuple[Transmitter, list[str]
 
 
 def _by_azimuth_dbm(ground: OnGround) -> np.ndarray:
-    """(emitter, whole degree): the least within half a degree, in which a narrow beam may lie."""
+    """The allowed EIRP by [emitter, degree of azimuth]. Each is the lowest within ±0.5°."""
     emitters = ground.emitters
     lon, lat = np.transpose([place for site in ground.sites.values() for place in site.places])
     toward_deg = GEOD.inv(0 * lon + emitters.lon[0], 0 * lat + emitters.lat[0], lon, lat)[0]
@@ -82,7 +81,7 @@ def _by_azimuth_dbm(ground: OnGround) -> np.ndarray:
         spectrum, at = finding.spectrum, finding.stations
         own_db = headroom_db(spectrum, finding.couplings, rise_db[at]).min(axis=0)
         rise_db[at] = np.minimum(rise_db[at], own_db)
-        return spectrum.transmitter.power.dbw + _DBM_OVER_DBW + own_db
+        return spectrum.transmitter.power.dbm + own_db
 
     found_dbm = ground.least(turned, max_eirp_dbm).reshape(count, -1).T
     least_dbm = np.full((360, count), np.inf)
@@ -102,7 +101,7 @@ def availability(
     transmitter: str | None = None,
     height_m: float | None = None,
 ) -> Availability:
-    """Each channel is checked as a station of a list would be. No site's limit leaves None."""
+    """Check each channel as a station. The highest EIRP is None where no site limits it."""
     chosen, warnings = _transmitter(study, transmitter)
     lon, lat = _read(parse_longitude, lon, "lon"), _read(parse_latitude, lat, "lat")
     height_m = chosen.height_m if height_m is None else check_range("height_m", height_m)
@@ -120,14 +119,14 @@ def availability(
     ]
     most_dbm, turned_dbm = np.full(len(stations), np.inf), np.full((len(stations), 360), np.inf)
 
-    def note(ground: OnGround, rise_db: np.ndarray) -> None:
-        most_dbm[ground.rows] = chosen.power.dbw + _DBM_OVER_DBW + rise_db
+    def keep_eirps(ground: OnGround, rise_db: np.ndarray) -> None:
+        most_dbm[ground.rows] = chosen.power.dbm + rise_db
         if chosen.antenna:
             turned_dbm[ground.rows] = _by_azimuth_dbm(ground)
 
     listed = StationList(stations, [], Path(_LABEL), noun="channel")
     results = check_stations(
-        study, listed, chosen.name, wanted=CheckExtras(cures=False, headroom=note)
+        study, listed, chosen.name, wanted=CheckExtras(cures=False, headroom=keep_eirps)
     )
     if errors := [each["error"] for each in results.stations if each["error"]]:
         cause = errors[0].partition(": ")[2]
@@ -157,7 +156,7 @@ def write_plot(found: Availability, out: Path, inputs: Iterable[Path]) -> None:
         f"{mhz:.10g} MHz" if (mhz := each["frequency_mhz"]) else "any channel": each[BY_AZIMUTH]
         for each in found.channels
     }
-    own_dbm = found.transmitter.power.dbw + _DBM_OVER_DBW
+    own_dbm = found.transmitter.power.dbm
     write_whole(out, azimuths_png(found.title, own_dbm, channels))
 
 

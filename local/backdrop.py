@@ -25,7 +25,7 @@ _ROUND_SITES_DEG = 1.5
 
 
 def _bounds(study: Study) -> Bounds:
-    """Of the study's area and its sites, or with no area, of the ground round its sites."""
+    """The bounds of the study's area and sites. With no area, they lie 1.5° from the sites."""
     places = np.array([(site.lon, site.lat) for site in study.sites])
     if study.area:
         places = np.r_[places, np.reshape(outline_of(study).bounds, (2, 2))]

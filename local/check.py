@@ -50,7 +50,7 @@ from quietzone.tasks.stations.verdicts import (
 from quietzone.tasks.stations.worst import judge_worst
 
 MOST_PAIRS = 2_000_000  # of a station and a site; each takes about 1.5 kB
-_SPARSEST = 5  # this many times more may be listed, if most are out of each other's reach
+_MOST_LISTED_PER_CHECKED = 5  # a list may have more pairs, if most are out of range
 
 
 class StationListOptions(NamedTuple):
@@ -107,7 +107,7 @@ def check_list(
 
 
 class _Part(NamedTuple):
-    """What is found for the ends on one staged terrain."""
+    """The results for the stations that stand on one staged terrain."""
 
     heights: Heights
     at_sites: dict[int, SiteVerdicts]  # by the site's number
@@ -133,7 +133,7 @@ def check_stations(
     progress: Progress | None = None,
     wanted: CheckExtras = VERDICTS_AND_CURES,
 ) -> CheckResults:
-    """`transmitter` names the one of the study's that gives what a row leaves out."""
+    """Check each station. The study's `transmitter` supplies the values that a row lacks."""
     study.require_no_simulation("A check of stations")
     stations, progress = _stations(study, listed, transmitter), progress or Progress()
     ends, emitters, needs = stations.ends, stations.emitters, stations.affects
@@ -160,12 +160,12 @@ def check_stations(
 
 
 def _stations(study: Study, listed: StationList, transmitter: str | None) -> _Stations:
-    _check_size(count_ends(listed) * len(study.sites), _SPARSEST * MOST_PAIRS)
+    _check_size(count_ends(listed) * len(study.sites), _MOST_LISTED_PER_CHECKED * MOST_PAIRS)
     listed, reach = within_reach(study, listed)
     ends = ends_of(listed)
     emitters, reach = emitters_of(study, ends.listed, transmitter), reach[:, ends.row]
-    is_sound = ~np.isin(ends.row, ends.row[list(emitters.faults)])
-    affects = reach & affected_sites(study, emitters) & is_sound
+    is_valid = ~np.isin(ends.row, ends.row[list(emitters.faults)])
+    affects = reach & affected_sites(study, emitters) & is_valid
     _check_size(int(affects.sum()), MOST_PAIRS)
     return _Stations(listed, ends, emitters, reach, affects)
 
@@ -173,9 +173,9 @@ def _stations(study: Study, listed: StationList, transmitter: str | None) -> _St
 def _check_size(pairs: int, most: int) -> None:
     if pairs > most:
         raise InputError(
-            f"stations × sites makes {pairs:,} pairs; the limit is {MOST_PAIRS:,}. An uncertain "
-            "position counts as many stations. Split the list, or narrow it with --where, --system "
-            "or --band."
+            f"The check has {pairs:,} pairs of a station and a site; the limit is {MOST_PAIRS:,}. "
+            "A station with an uncertain position counts several times. Split the list, or narrow "
+            "it with --where, --system or --band."
         )
 
 
@@ -203,7 +203,7 @@ def _assessed(
 def _cures(
     stations: _Stations, ground: OnGround, at_sites: dict[int, SiteVerdicts]
 ) -> dict[int, Record]:
-    """Of the refused rows whose ends all stand on this ground."""
+    """The cures of each failing row whose positions all lie on this terrain."""
     elsewhere = np.delete(np.arange(len(stations.ends.row)), ground.heights.stations)
     split = stations.ends.row[elsewhere[stations.affects[:, elsewhere].any(axis=0)]]
     refused = refused_among(at_sites, len(stations.reach), split)
@@ -217,7 +217,7 @@ def _cures(
 def _results(
     study: Study, stations: _Stations, parts: list[_Part], faults: dict[int, str]
 ) -> CheckResults:
-    """`faults` are by row."""
+    """Join the parts. `faults` holds the error of each row that could not be checked."""
     listed, ends, emitters = stations[:3]
     sites_of: list[list[Record]] = [[] for _ in listed.stations]
     heights_m, far_keys = np.full((len(sites_of), 2), np.nan), {}
@@ -259,7 +259,7 @@ def _results(
     if partly := len(set(ends.row[~stations.reach.all(axis=0)].tolist()) - set(faults)):
         warnings.append(
             f"Some sites are over {MAX_PATH_KM:,} km from {counted(partly, 'station')}. "
-            "A station is checked against the sites within that distance."
+            "A station is checked only against the sites within that distance."
         )
     warnings += height_warnings(part.heights for part in parts)
     credit = "\n".join(credits_for(study, {name for part in parts for name in part.files}))

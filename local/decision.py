@@ -1,6 +1,6 @@
 """One applicant's decision: their rows checked alone, with all that the record shows.
 
-Nothing of another station can reach it, since no other station is in that check.
+The record cannot reveal another applicant's station, since none is in that check.
 """
 
 import hashlib
@@ -39,7 +39,6 @@ from quietzone.views.record.page import portable
 MOST_ON_A_PAGE = 1000
 NEAR_DB = 20.0  # a site that passes by less is shown in full
 MOST_NEAR = 3
-_DBM_OVER_DBW = 30
 _SMOOTH_POINTS = 100
 
 
@@ -66,7 +65,9 @@ def decide(
         study, listed, check_stations(study, listed, transmitter, None, wanted)
     )
     applications = [
-        Application(entry, checked, [_at_site(grounds, row, each) for each in _that_matter(entry)])
+        Application(
+            entry, checked, [_at_site(grounds, row, each) for each in _sites_to_show(entry)]
+        )
         for row, (entry, checked) in enumerate(
             zip(results.stations, _as_checked(study, listed, transmitter, results), strict=True)
         )
@@ -87,7 +88,7 @@ def _digest(value: object) -> str:
 
 
 def _antenna_hashes(listed: StationList, applications: list[Application]) -> dict[str, str]:
-    """Of the pattern files that rows name."""
+    """The hashes of the antenna pattern files that the rows name."""
     names = (each.entry.get("antenna") for each in applications if each.checked)
     paths = {name: listed.path.parent / name for name in names if name}
     return {name: sha256(path) for name, path in paths.items() if path.suffix and path.is_file()}
@@ -127,7 +128,7 @@ def _as_checked(
             yield None
             continue
         kind = emitters.kinds[emitters.groups[emitters.group[row]][0]]
-        eirp_dbm = round(kind.power.dbw + _DBM_OVER_DBW + emitters.change_db.item(row), 6)
+        eirp_dbm = round(kind.power.dbm + emitters.change_db.item(row), 6)
         aim = (
             None if np.isnan(a[row]) else a.item(row)
             for a in (emitters.azimuth_deg, emitters.tilt_deg)
@@ -140,7 +141,7 @@ def _as_checked(
         yield AsChecked(kind, eirp_dbm, height_m, azimuth_deg, tilt_deg, ranges_mhz)
 
 
-def _that_matter(entry: Record) -> list[Record]:
+def _sites_to_show(entry: Record) -> list[Record]:
     """Every site that fails, the worst site, and a few that come near to their limit."""
     counted = (each for each in entry["sites"] if each["margin_db"] is not None)
     ranked = sorted(counted, key=lambda each: each["margin_db"])

@@ -31,11 +31,11 @@ def _arguments(profile: exact.Profile, latitude_deg: float) -> dict[str, Any]:
 
 
 def from_file(path: Path, latitude_deg: float | None) -> dict[str, Any]:
-    """With `delta_n` and `n0`, which are None unless the file gives them."""
+    """The arguments of `path_loss`. `delta_n` and `n0` are None unless the file gives them."""
     read, heading = read_with_heading(path)
     if latitude_deg is None:
         if not heading.ends:
-            raise InputError("A profile file needs --latitude-deg, that of the path's midpoint")
+            raise InputError("A profile file needs --latitude-deg, the latitude of its midpoint")
         lon, lat, length_km = np.array([*heading.ends[0], np.ptp(read.distance_km)])[:, None]
         latitude_deg = float(geodesy.midpoint(heading.ends[1], lon, lat, length_km)[1][0])
     profile = exact.empty_profile(len(read.distance_km))
@@ -84,7 +84,7 @@ def over_terrain(
     if height_unit is not None and height_unit not in (units := get_args(HeightUnit)):
         raise InputError(f"--height-unit is {height_unit!r}, but must be one of {', '.join(units)}")
     if lake_code is not None and (lake_code < 1 or land_sea in (None, "inland")):
-        raise InputError("--lake-code is a value above 0 of the raster in --land-sea")
+        raise InputError("--lake-code must be above 0, and needs a raster file in --land-sea")
     terrain = plan_terrain(
         "flat" if sources == "flat" else [Path(each) for each in sources],
         "inland" if land_sea == "inland" else Path(land_sea) if land_sea else None,
@@ -103,7 +103,7 @@ def over_terrain(
 
 
 def plotted(inputs: dict[str, Any], result: dict[str, Any]) -> "PlottedPath":
-    """From `path_loss`'s arguments, and the fields of its result."""
+    """What the plot shows, from the arguments and the result of `path_loss`."""
     from quietzone.views.plots.path import PlottedPath  # Matplotlib is slow to import
 
     x = inputs["distance_km"] - inputs["distance_km"][0]

@@ -103,12 +103,12 @@ def _checked_profile(
         raise InputError(f"a profile needs 3 to {MOST_SAMPLES:,} samples, not {len(x):,}")
     _require("distance_km", x, np.diff(x, prepend=-np.inf) > 0, "distances must increase")
     x -= x[0]
-    rule = f"a path ends within {LONGEST_PATH_KM:,} km. Is it in metres?"
+    rule = f"a path may be at most {LONGEST_PATH_KM:,} km long. Is it in metres?"
     _require("distance_km", x, x <= LONGEST_PATH_KM, rule)
     h = _column("height_m", height_m, len(x))
-    _require("height_m", h, (h >= -500) & (h <= 9000), "ground lies from -500 to 9000 m. A void?")
+    _require("height_m", h, (h >= -500) & (h <= 9000), "must be from -500 to 9000 m. Is it a void?")
     g = _column("clutter_m", 0 if clutter_m is None else clutter_m, len(x))
-    _require("clutter_m", g, (g >= 0) & (g <= 1000), "clutter stands 0 to 1000 m above the ground")
+    _require("clutter_m", g, (g >= 0) & (g <= 1000), "must be from 0 to 1000 m above the ground")
     zones = _column("zone", 2 if zone is None else zone, len(x))
     _require("zone", zones, np.isin(zones, (1, 2, 3)), "zones are 1 (coastal), 2 (inland), 3 (sea)")
     return [x, h, g, zones]
@@ -128,7 +128,7 @@ def _shelter(end: str, clutter: str | tuple[float, float] | None) -> tuple[float
     height_m, distance_km = _column(f"{end}_clutter", clutter, 2).tolist()
     if not (0 <= height_m <= TALLEST_CLUTTER_M and 0 < distance_km <= WIDEST_CLUTTER_KM):
         raise InputError(
-            f"{end}_clutter is a height of 0 to {TALLEST_CLUTTER_M} m and a distance above 0, "
+            f"{end}_clutter must be a height of 0 to {TALLEST_CLUTTER_M} m and a distance above 0, "
             f"up to {WIDEST_CLUTTER_KM} km, not {clutter}"
         )
     return height_m, distance_km
@@ -339,7 +339,7 @@ def path_loss(
             raise InputError(f"{name} is {coast_km:g}, but must be 0 or more")
     percent = check_range(time_key(model), time_percent, "time_percent")
     if worst_month and percent < 0.01:
-        raise InputError(f"time_percent is {percent:g}, but of a worst month it starts at 0.01")
+        raise InputError(f"time_percent is {percent:g}, but must be at least 0.01 with worst_month")
     radio = make_radio(
         frequency_ghz=check_range(
             frequency_key(model, extrapolate), frequency_ghz, "frequency_ghz"

@@ -25,7 +25,7 @@ _LONGEST_STEM = 60
 _DEVICES = re.compile(r"(?i)con|prn|aux|nul|com\d|lpt\d")  # which Windows does not take as names
 
 
-class Filing(NamedTuple):
+class RecordOptions(NamedTuple):
     """Where records go. With no folder, none is written."""
 
     folder: Path | None = None
@@ -33,7 +33,7 @@ class Filing(NamedTuple):
     study_file: Path | None = None  # whose hash they show
     are_flags: bool = True  # whether messages name these as the command line does
 
-    def called(self, name: str) -> str:
+    def spelling(self, name: str) -> str:
         return f"--{name.replace('_', '-')}" if self.are_flags else name
 
 
@@ -45,33 +45,34 @@ class RecordRows(NamedTuple):
 def check_and_record(
     study: Study,
     listing: StationListOptions,
-    filing: Filing,
+    options: RecordOptions,
     out: Path | None,
     progress: Progress,
     wanted: CheckExtras = VERDICTS_AND_CURES,
 ) -> tuple[CheckResults, list[Path]]:
     """`check_list`, and the records that were written."""
-    if not filing.folder:
-        if filing.group_by is not None:
-            raise InputError(f"{filing.called('group_by')} goes with {filing.called('records')}")
+    if not options.folder:
+        if options.group_by is not None:
+            group_by, records = map(options.spelling, ("group_by", "records"))
+            raise InputError(f"{group_by} can be used only with {records}")
         return check_list(study, listing, out, progress, wanted), []
     from quietzone.local.decision import check_page_size, decide  # Matplotlib is slow to import
     from quietzone.views.record.page import record_html
 
     whole = listing.read()
     listed = within_reach(study, whole)[0]  # a register's far entries are no applications
-    pages = _pages(listed, filing)
+    pages = _pages(listed, options)
     for page in pages:
         check_page_size(shown(page.name), len(page.rows))
-    _make_folder(filing.folder, filing.called("records"))
-    sources = (each for each in (filing.study_file, listing.source) if isinstance(each, Path))
+    _make_folder(options.folder, options.spelling("records"))
+    sources = (each for each in (options.study_file, listing.source) if isinstance(each, Path))
     files = {each.name: sha256(each) for each in sources if each.is_file()}
     results = check_list(study, listing, out, progress, wanted, whole)
-    paths = [filing.folder / name for name in file_names([page.name for page in pages])]
+    paths = [options.folder / name for name in file_names([page.name for page in pages])]
     with progress.stage("records", len(pages)):
         for page, path in zip(pages, paths, strict=True):
             decision = decide(study, listed.only(page.rows), page.name, listing.transmitter, files)
-            write_whole(path, record_html(decision), filing.called("records"))
+            write_whole(path, record_html(decision), options.spelling("records"))
             progress.advance(1)
     return results, paths
 
@@ -80,19 +81,21 @@ def _make_folder(folder: Path, flag: str) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"{flag} {folder}: cannot be a folder ({error.strerror})") from None
+        raise InputError(
+            f"{flag} {folder}: the folder cannot be created ({error.strerror})"
+        ) from None
 
 
-def _pages(listed: StationList, filing: Filing) -> list[RecordRows]:
+def _pages(listed: StationList, options: RecordOptions) -> list[RecordRows]:
     """A row that names no applicant has a page of its own, since it could be anybody's."""
-    names = _applicants(listed, filing)
+    names = _applicants(listed, options)
     groups: dict[str | int, list[int]] = defaultdict(list)
     for row, name in enumerate(names):
         groups[name or row].append(row)
     if len(groups) > MOST_RECORDS:
         raise InputError(
-            f"{filing.called('records')} would write {len(groups):,} pages; the limit is "
-            f"{MOST_RECORDS:,}. Narrow the list, or use {filing.called('group_by')}."
+            f"{options.spelling('records')} would write {len(groups):,} records; the limit is "
+            f"{MOST_RECORDS:,}. Narrow the list, or use {options.spelling('group_by')}."
         )
     return [
         RecordRows(names[rows[0]] or _name_of(listed.stations[rows[0]]), rows)
@@ -104,8 +107,8 @@ def _name_of(station: Station) -> str:
     return station.id or f"row {station.line}"
 
 
-def _applicants(listed: StationList, filing: Filing) -> list[str | None]:
-    stations, header = listed.stations, filing.group_by
+def _applicants(listed: StationList, options: RecordOptions) -> list[str | None]:
+    stations, header = listed.stations, options.group_by
     if header is None:
         return [None] * len(stations)
     own = listed.own_columns
@@ -118,7 +121,7 @@ def _applicants(listed: StationList, filing: Filing) -> list[str | None]:
     known = ", ".join(map(shown, ("id", "transmitter", *own[:30])))
     count = "several columns" if places else "no column"
     raise InputError(
-        f"{filing.called('group_by')}: {listed.path} has {count} "
+        f"{options.spelling('group_by')}: {listed.path} has {count} "
         f"{shown(header)} to group by. Choose one of {known}."
     )
 

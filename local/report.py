@@ -35,7 +35,7 @@ def _checked(run: Run, listing: StationListOptions, terrain: Any) -> CheckedStat
         "Stations": name_of(source).name,
         "SHA-256": hashlib.sha256(content).hexdigest() if content else "",
         "Terrain, as read for this report": study.terrain.model_dump(mode="json")["sources"],
-        "Transmitter for what a row leaves out": listing.transmitter,
+        "Transmitter that supplies missing values": listing.transmitter,
         "Systems": listing.systems,
         "Band": listing.band and str(listing.band),
         "Columns": listing.layout.columns,
@@ -47,7 +47,7 @@ def _checked(run: Run, listing: StationListOptions, terrain: Any) -> CheckedStat
 
 
 def _selections(run: Run) -> dict[str | None, list[str]]:
-    """Over all, and for each transmitter that the page may offer."""
+    """The selections to tabulate: all transmitters, and each one that the page offers."""
     names = run["labels"].get("transmitter", []) if run["kind"] in ("map", "aggregate") else []
     apart = names if 1 < len(names) < MOST_VIEWS else []
     return selections_of(run) | {name: [f"transmitter={name}"] for name in apart}
@@ -66,10 +66,10 @@ def write_report(
     if listing.source is None and (terrain or listing.has_options):
         raise InputError(
             "--terrain, --transmitter, --system, --band, --column, --where, --crs and --ddmmss "
-            "go with --stations"
+            "can be used only with --stations"
         )
     if population is not None and areas is None:
-        raise InputError("--population goes with --areas")
+        raise InputError("--population can be used only with --areas")
     out = out or Path(f"{run.id}.html")
     check_destination(out, (".html", ".htm"))
     tables = None

@@ -25,13 +25,12 @@ FURTHEST_KM = 1000.0
 CHANGES_DB = np.arange(-40.0, 41.0)  # from the transmitter's own power
 _SEARCHED_KM = np.geomspace(0.001, FURTHEST_KM, 1400)  # 1 % apart
 _HALVINGS = 7
-_DBM_OVER_DBW = 30
 
 
 def _distance_km(
     criterion: Criterion, couplings_at: Callable[[np.ndarray], Couplings]
 ) -> np.ndarray:
-    """For each power, from where on the margin is never negative. It can fall with distance."""
+    """For each power, the distance beyond which the margin never becomes negative again."""
     powers = np.arange(len(CHANGES_DB))
     fails = margin_db(criterion.of(powers[:, None]), couplings_at(_SEARCHED_KM)) < 0
     passing = np.where(fails.any(axis=1), len(_SEARCHED_KM) - fails[:, ::-1].argmax(axis=1), 0)
@@ -67,7 +66,7 @@ class _Line:
 
 
 def separations(study: Study, bearing_deg: float = 0.0) -> tuple[list[Separation], list[str]]:
-    """One for each site, transmitter, frequency and time percentage; and the warnings."""
+    """The distances for each site, transmitter, frequency and time percentage; and warnings."""
     study.require_no_simulation("A separation")
     if not 0 <= bearing_deg <= 360:
         raise InputError(f"--bearing is {bearing_deg:g}, but must be from 0 to 360 degrees")
@@ -75,8 +74,8 @@ def separations(study: Study, bearing_deg: float = 0.0) -> tuple[list[Separation
     count *= len(study.transmitters) * len(study.propagation.time_percent)
     if count > MOST_CASES:
         raise InputError(
-            f"sites × transmitters × frequencies × time percentages makes {count:,} cases; "
-            f"the limit is {MOST_CASES:,}. Split the study."
+            f"The study has {count:,} cases (sites × transmitters × frequencies × time "
+            f"percentages); the limit is {MOST_CASES:,}. Split the study."
         )
     study, _, warnings = resolve_site_heights(study, None)
     warnings += study_warnings(study, is_flat=True)
@@ -123,7 +122,7 @@ def _of_site(
             time_percent=percent,
             bearing_deg=bearing_deg,
             bandwidth_mhz=(power.bandwidth_hz or 0) / 1e6,
-            eirp_dbm=power.dbw + _DBM_OVER_DBW + CHANGES_DB,
+            eirp_dbm=power.dbm + CHANGES_DB,
             own=own,
             band=victim.band_name,
             criteria=[criterion.name for criterion in criteria],

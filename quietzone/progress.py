@@ -7,21 +7,28 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from quietzone.study.reading.text import counted
 from quietzone.tasks.progress import Progress
 
 _NOTEBOOK_EVERY_S = 0.25
 _LABELS = {
     "planning": "Planning",
     "starting": "Starting Prefect and Dask",
-    "terrain": "Staging terrain",
-    "kernels": "Loading kernels (the first run compiles them)",
+    "terrain": "Preparing terrain",
+    "kernels": "Loading the propagation models (the first run compiles them)",
     "losses": "Computing losses",
     "layers": "Making layers",
     "periods": "Simulating batches of periods",
     "trials": "Simulating batches of trials",
     "stations": "Checking stations",
-    "merge": "Merging",
-    "comparison": "Comparing",
+    "paths": "Computing paths",
+    "ranges": "Finding the range of each site",
+    "ranking": "Ranking stations",
+    "horizons": "Finding horizons",
+    "results": "Writing results",
+    "records": "Writing decision records",
+    "merge": "Merging maps",
+    "comparison": "Comparing maps",
     "picture": "Drawing the map",
 }
 
@@ -30,11 +37,11 @@ def _label(stage: str) -> str:
     return _LABELS.get(stage, stage.capitalize())
 
 
-class _Lines(Progress):
+class _LogLines(Progress):
     def begin(self, name: str, total: int | None) -> None:
         super().begin(name, total)
         if total:
-            print(f"{_label(name)}: {total:,}", file=sys.stderr, flush=True)
+            print(f"{_label(name)}: {counted(total, 'step')}", file=sys.stderr, flush=True)
 
 
 class _TerminalBar(Progress):
@@ -114,7 +121,7 @@ def shown_progress(*, in_logs: bool = False) -> Iterator[Progress]:
     elif sys.stderr and sys.stderr.isatty():
         progress = _TerminalBar()
     else:
-        progress = _Lines() if in_logs else Progress()
+        progress = _LogLines() if in_logs else Progress()
     try:
         yield progress
     finally:

@@ -193,8 +193,8 @@ def _write_polygons(
 ) -> None:
     if not layer.meanings:
         raise InputError(
-            f"{layer.name} holds numbers, not zones. For polygons, give --layer a layer of codes, "
-            "such as excluded; or write this one as .tif or .nc."
+            f"{layer.name} holds numbers, not zones. For polygons, give --layer a layer of "
+            "classes, such as excluded; or write this one as .tif or .nc."
         )
     if not 0 <= tolerance_m < math.inf:
         raise InputError(f"--tolerance-m is {tolerance_m:g}, but must be 0 or more metres.")
@@ -231,7 +231,7 @@ def _pixels(grid: PixelGrid, crs: str, request: Request) -> PixelGrid:
     width, height = max(math.ceil(east) - left, 1), max(top + 1 - math.floor(south), 1)
     if width * height > MAX_PIXELS:
         raise InputError(
-            f"The export would have {width:,} × {height:,} pixels, past the limit of "
+            f"The export would have {width:,} × {height:,} pixels, over the limit of "
             f"{MAX_PIXELS:,}. Give a coarser --resolution, or --bounds."
         )
     return PixelGrid(crs, size, left, top, width, height)
@@ -250,7 +250,7 @@ def _box_in(crs: str, source: str, box: Sequence[float]) -> list[float]:
     x, y = (np.linspace(box[axis], box[axis + 2], _EDGE_KNOTS) for axis in (0, 1))
     x, y = reproject(source, crs, x, y[:, None])
     if not np.isfinite([x, y]).all():
-        raise InputError(f"The map lies outside what {crs} can hold.")
+        raise InputError(f"The map lies outside the valid area of {crs}.")
     return [float(each) for each in (x.min(), y.min(), x.max(), y.max())]
 
 
@@ -269,7 +269,7 @@ def _pixel_size(grid: PixelGrid, crs: str, text: str | None) -> float:
         raise InputError(f"--resolution is {resolution}, but {crs} needs one such as {example}.")
     if resolution.value > worst.MOST_COARSENING * own:
         raise InputError(
-            f"--resolution is {resolution}, past the limit of {worst.MOST_COARSENING} times "
+            f"--resolution is {resolution}, over the limit of {worst.MOST_COARSENING} times "
             "the run's own."
         )
     return resolution.value

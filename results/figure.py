@@ -74,7 +74,7 @@ def _outlines(path: Path, frame: Frame) -> np.ndarray:
 
 def _check(layer: Layer, levels: Sequence[float]) -> None:
     if levels and layer.meanings:
-        raise InputError(f"--levels does not apply to {layer.name}, which holds codes.")
+        raise InputError(f"--levels does not apply to {layer.name}, which holds classes.")
     if not len(set(levels)) == len(levels) <= MOST_LEVELS or not all(map(math.isfinite, levels)):
         raise InputError(f"--levels: give at most {MOST_LEVELS} different numbers.")
     several = [axis for axis, labels in layer.axes.items() if len(labels) > 1]
@@ -106,11 +106,11 @@ def _planes_in_words(run: Run, layer: Layer, select: Sequence[str]) -> str:
 
 def _notes(run: Run, layer: Layer, values: np.ndarray) -> list[str]:
     notes = ["Each cell has the colour of its worst pixel."]
-    notes += ["Contours are smoothed toward the worse side, and small ones are left out."] * (
+    notes += ["Contours are smoothed on the cautious side, and small ones are left out."] * (
         not layer.meanings
     )
     notes += ["Grey ground was not studied."] * bool(np.isnan(values).any())
     notes += ["Violet ground was not computed."] * bool(not_computed(layer.kind, values).any())
-    notes += ["The scale holds at the middle of the map.", f"Quietzone run {run.id}."]
+    notes += ["The scale is true at the centre of the map.", f"Quietzone run {run.id}."]
     beyond = [note] if (note := range_note(run)) else []
     return [" ".join(notes), *beyond, *credits_of(run)]

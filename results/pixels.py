@@ -132,9 +132,13 @@ class Values(NamedTuple):
 def _ordered(stored: RunLayers, prefix: str, name: str, select: Sequence[str]) -> Layer:
     name = name.removeprefix("combined_")
     if name in _IN_EVERY_TABLE:
-        raise InputError(f"--layer {name}: every table gives that, if the run has it.")
+        raise InputError(
+            f"--layer {name}: the table already includes this layer, if the run has it."
+        )
     if name in _UNORDERED:
-        raise InputError(f"--layer {name}: its codes have no worst. Give one such as zone.")
+        raise InputError(
+            f"--layer {name}: its classes have no order, so none is the worst. Try zone."
+        )
     return stored.choose([prefix + name if prefix + name in stored.own else name], select)[0]
 
 

@@ -154,14 +154,16 @@ def _drawn_areas(canvas: Canvas, tables: Tables) -> tuple[dict[str, Any], dict[s
 
 def _areas_section(drawn: dict[str, Any], affected: Affected | None) -> Section:
     note = (
-        f"The areas of {drawn['file']}, laid over every pixel of the run, at its worst over all "
-        "cases. What was not studied is never counted as allowed. The search finds any area."
+        f"The areas come from {drawn['file']}. Each pixel of the run counts with its worst case. "
+        "Ground that was not studied is never counted as allowed. To find an area that is not "
+        "listed, use the map's search box."
     )
+    notes = [note, *areas_text.population_note(drawn["summary"])]
     listings = [drawn["listing"]]
     if affected:
         listings.append(areas_text.most_changed(affected.labelled(), MOST_AREAS_LISTED))
     return Section(
-        "Areas", [note], tables=[t for each in listings if (t := ReportTable(*each)).rows]
+        "Areas", notes, tables=[t for each in listings if (t := ReportTable(*each)).rows]
     )
 
 
@@ -209,7 +211,9 @@ def _of_selection(run: Run, select: Sequence[str], km2_by_rank: list[float] | No
 
 
 def _assumptions(lineage: list[Run]) -> Section:
-    section = Section("Assumptions", ["Every key of the study as it ran, defaults included."])
+    section = Section(
+        "Assumptions", ["These tables give every key of the study, including defaults."]
+    )
     # A pooled simulation has a study of its own; a merged map has only those of its sources.
     merged = not lineage[0].get("study")
     for run in (each for each in lineage if each.get("study")) if merged else lineage[:1]:
@@ -222,7 +226,7 @@ def _assumptions(lineage: list[Run]) -> Section:
             run["study"], load_study(run["study"], recorded=True), prefix
         )
         if run.get("links"):
-            note = "What the propagation model was given, once defaults and maps were applied."
+            note = "The inputs of the propagation model, after defaults and maps were applied."
             section.tables += records_tables(f"{prefix}Links", run["links"], note)
     return section
 

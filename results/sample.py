@@ -69,8 +69,8 @@ def sample(
     axes = {axis: labels for layer in widest for axis, labels in layer.axes.items()}
     if (count := len(points) * math.prod(map(len, axes.values()))) > MAX_RECORDS:
         raise InputError(
-            f"That is {count:,} rows, past the limit of {MAX_RECORDS:,}. Give fewer points, "
-            "fewer cases with --select, or a --layer that is combined over all sites."
+            f"The result would have {count:,} rows, over the limit of {MAX_RECORDS:,}. Give fewer "
+            "points, fewer cases with --select, or a --layer that is combined over all sites."
         )
     _, lon, lat = zip(*points, strict=True)
     values = [_values(layer, *reproject(WGS84, layer.frame.crs, lon, lat)) for layer in layers]
@@ -135,9 +135,7 @@ def _warnings(run: Run, outside: list[ListedPoint]) -> list[str]:
     if not outside:
         return []
     swapped = any(looks_swapped(point.lon, point.lat, run.item["bbox"]) for point in outside)
-    where = "the run's area" + ", or where one of its studies did not look," * (
-        run["kind"] == "nightly"
-    )
+    where = "the run's area" + ", or outside one of its studies," * (run["kind"] == "nightly")
     return [
         f"{len(outside):,} of the points lie outside {where} and have no values; "
         f"the first is {outside[0].id}." + " Are longitude and latitude swapped?" * swapped

@@ -105,11 +105,13 @@ def narrowed(run: Run, select: Sequence[str], *, together: bool = False) -> Run:
 def _for_transmitters(run: Run, select: Sequence[str], together: bool) -> Run:
     names = selected_names(select)
     if together and len(names) > 1 and LAYERS in run.item["assets"]:
-        raise InputError("--select transmitter: these belong to different studies. Select one.")
+        raise InputError(
+            "--select transmitter: select only one, since they are in different studies."
+        )
     if not names or run["kind"] not in ("nightly", "aggregate"):
         return run
     if not (found := by_transmitter(run)):
-        advice = "Run the night again." if run["kind"] == "nightly" else "Select in one study."
+        advice = "Run the night again." if run["kind"] == "nightly" else "Use one study's run."
         raise InputError(
             f"--select transmitter: the studies of {run.id} have different transmitters, and it "
             f"holds only the worst of them all. {advice}"

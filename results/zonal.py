@@ -69,7 +69,9 @@ def zonal(
             f"--changed needs a diff or a night, and {run.id} is of kind {run['kind']}."
         )
     if changed and has_channel(select):
-        raise InputError("--changed cannot go with --select channel_mhz: no channel is compared.")
+        raise InputError(
+            "--changed cannot be used with --select channel_mhz, since channels are not compared."
+        )
     result = affected_in(run, path, population, select, layer)
     if changed:
         result = replace(result, figures=result.figures[result.figures["change"].isin(CHANGES)])
@@ -234,21 +236,21 @@ def _warnings(
     unchecked = int(np.sum(figures.get("worst_margin_db", 0) == np.inf))
     if unchecked and summary["range_note"] == RANGE_NOTES["fixed"]:
         warnings.append(
-            f"No site was computed in {counted(unchecked, 'area')} of {name}. Ground beyond "
-            "range_km counts as allowed, unchecked."
+            f"No loss was computed in {counted(unchecked, 'area')} of {name}. They lie beyond "
+            "range_km, so they count as allowed without a check."
         )
     for old, new in zip(own, _free_names(own, list(figures)), strict=True):
         if old != new:
             warnings.append(
-                f"The column {old} of {name} is kept as {new}, since its name is taken."
+                f"The column {old} of {name} is renamed to {new}, since the results use its name."
             )
     if people and people["areas_without"]:
         warnings.append(
-            f"{name} has no population for {counted(people['areas_without'], 'area')}, "
-            "whose people are in no total."
+            f"{name} has no population for {counted(people['areas_without'], 'area')}. "
+            "The totals leave out their people."
         )
     if people and not people["in_areas"]:
-        warnings.append(f"By the {people['source']}, nobody lives in any area of {name}.")
+        warnings.append(f"The population is zero in every area of {name} ({people['source']}).")
     return warnings
 
 

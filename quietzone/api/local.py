@@ -143,7 +143,7 @@ def check(
     """
     from quietzone.formats.exports.verdicts import COLUMNS, station_rows
     from quietzone.local.check import StationListOptions
-    from quietzone.local.records import Filing, check_and_record
+    from quietzone.local.records import RecordOptions, check_and_record
 
     source = values.source_of(stations, "stations")
     layout = ArgumentLayout.of(columns, where, crs)
@@ -154,10 +154,12 @@ def check(
     destination = None if out is None else values.path_of(out, "out")
     folder = None if records is None else values.path_of(records, "records")
     study_file = Path(study) if isinstance(study, str | os.PathLike) else None
-    filing = Filing(folder, None if group_by is None else str(group_by), study_file, False)
+    recording = RecordOptions(
+        folder, None if group_by is None else str(group_by), study_file, False
+    )
     loaded = read_study(study, terrain)
     with shown_progress() as progress:
-        results, _ = check_and_record(loaded, listing, filing, destination, progress)
+        results, _ = check_and_record(loaded, listing, recording, destination, progress)
     table = pd.DataFrame(list(station_rows(results)), columns=list(results.columns))
     numbers = [name for name in COLUMNS if name.endswith(_UNITS) or name in ("lon", "lat")]
     table = table.astype(dict.fromkeys(numbers, float))

@@ -293,6 +293,6 @@ def nightly(
         )
     if not night.published:
         kind = QuietzoneError if night.broke else InputError
-        raise kind("\n".join(["Nothing was published: `latest` has not moved.", *night.reasons]))
+        raise kind("\n".join(["Nothing was published, and `latest` is unchanged.", *night.reasons]))
     values.warn(night.published["warnings"])
     return values.dataset_of(night.published)

@@ -1,4 +1,4 @@
-"""From what callers pass to what the commands use, and back."""
+"""Converting the API's arguments for the code behind the commands, and its results back."""
 
 import os
 import warnings
@@ -33,7 +33,7 @@ def warn(messages: Iterable[str]) -> None:
 
 
 def several(value: Any) -> list[Any]:
-    """An argument that stands for a repeatable flag."""
+    """The argument as a list. It may be None, one value or several."""
     is_one = isinstance(value, str | xr.Dataset) or not isinstance(value, Iterable)
     return [] if value is None else [value] if is_one else list(value)
 
@@ -66,7 +66,7 @@ def source_of(value: object, name: str) -> Source:
 
 
 def _texts(column: pd.Series) -> list[str]:
-    """A gap turns a column of whole numbers, such as ids, into floats: they are written whole."""
+    """The cells as text. Whole numbers lose the ".0" that pandas adds if a cell is empty."""
     return [
         "" if gap else str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
         for cell, gap in zip(column.tolist(), column.isna(), strict=True)
@@ -74,13 +74,13 @@ def _texts(column: pd.Series) -> list[str]:
 
 
 def run_of(run: object, store: FilePath | None) -> Run:
-    """A dataset that `open_run` gave knows its own store."""
+    """Find the stored run. A run's dataset records which store it is in."""
     if isinstance(run, xr.Dataset):
         if "run_id" not in run.attrs:
-            raise InputError("This dataset is no stored run. Make it with quietzone.run.")
+            raise InputError("This dataset is not a stored run. Store it with quietzone.run.")
         run, store = run.attrs["run_id"], store or run.encoding.get("store")
     if not isinstance(run, str):
-        raise InputError(f"a run is an id, a study's name or a run's dataset, not {shown(run)}")
+        raise InputError(f"run must be an id, a study's name or a run's dataset, not {shown(run)}")
     return find_run(Store.at(store), run)
 
 

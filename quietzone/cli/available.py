@@ -69,7 +69,7 @@ def available(
     print(printable(f"{found.title}: {free} of {counted(len(found.channels), 'channel')} free."))
     print(f"\n{_channel_table(found)}")
     if found.transmitter.antenna:
-        print(f"\nThe least allowed EIRP in dBm, with the beam in each {_SECTOR_DEG}° of azimuth:")
+        print(f"\nAllowed EIRP in dBm, at the worst azimuth of each {_SECTOR_DEG}° sector:")
         print(_azimuth_table(found))
 
 

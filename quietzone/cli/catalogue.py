@@ -116,7 +116,7 @@ def _print_faults(noun: str, count: int, files: int, faults: dict[str, list[str]
     for name, keys in faults.items():
         more = f" and {len(keys) - 5} more" if len(keys) > 5 else ""
         print(f"{name}: missing or damaged: {', '.join(keys[:5])}{more}")
-    verdict = f"{len(faults)} damaged" if faults else "all whole"
+    verdict = f"{len(faults)} damaged" if faults else "none damaged"
     print(f"{counted(count, noun)}, {counted(files, 'file')}: {verdict}")
 
 
@@ -143,8 +143,8 @@ def gc(
 
     result = collect(Store.at(store), keep, keep_days, dry_run)
     warn(
-        f"{Store.at(store)}/{key} is damaged and may own anything, so no run or data was removed. "
-        "Restore or delete that file."
+        f"{Store.at(store)}/{key} is damaged, so it is not known which data is still in use. "
+        "Nothing was removed. Restore or delete that file."
         for key in result.damaged
     )
     if as_json:

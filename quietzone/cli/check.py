@@ -11,6 +11,7 @@ from typer import Argument, Exit, Option
 
 from quietzone.cli import options
 from quietzone.cli.output import printable, table, warn
+from quietzone.study.reading.text import counted
 
 if TYPE_CHECKING:
     from quietzone.formats.exports.verdicts import Record
@@ -78,31 +79,31 @@ def check(
     from quietzone.formats.exports.verdicts import write_json
     from quietzone.formats.lists.sites import read_study
     from quietzone.local.check import CheckExtras
-    from quietzone.local.records import Filing, check_and_record
+    from quietzone.local.records import RecordOptions, check_and_record
     from quietzone.progress import shown_progress
 
     loaded = read_study(study, options.terrain_override(terrain))
     listing = options.listing(stations, transmitter, system, band, column, where, crs, ddmmss)
-    filing, wanted = Filing(records, group_by, study), CheckExtras(budgets=as_json)
+    recording, wanted = RecordOptions(records, group_by, study), CheckExtras(budgets=as_json)
     with shown_progress() as progress:
-        results, pages = check_and_record(loaded, listing, filing, out, progress, wanted)
+        results, pages = check_and_record(loaded, listing, recording, out, progress, wanted)
     counts = Counter(each["verdict"] for each in results.stations)
-    told = [_tally(counts) + _written(pages)]
+    paragraphs = [_tally(counts) + _written(pages)]
     checked = [each for each in results.stations if not each["error"]]
     if as_json:
         write_json(sys.stdout, results)
     elif checked:
-        told.append(_station_table(checked))
+        paragraphs.append(_station_table(checked))
     if results.sums:
-        told.append(_sums_table(results.sums))
+        paragraphs.append(_sums_table(results.sums))
     if results.read_as:
-        told.append(printable(f"Read: {'; '.join(results.read_as)}."))
+        paragraphs.append(printable(f"The list was read as follows: {'; '.join(results.read_as)}."))
     if checked and not as_json:
-        told.append(_read_table(checked))
+        paragraphs.append(_read_table(checked))
         ruling = {each["site"] for each in _worst(checked)}
         if antennas := [each for each in results.antennas if each["site"] in ruling]:
-            told.append(_antenna_table(antennas, loaded.sites))
-    print("\n\n".join(told), file=sys.stderr if as_json else sys.stdout, flush=True)
+            paragraphs.append(_antenna_table(antennas, loaded.sites))
+    print("\n\n".join(paragraphs), file=sys.stderr if as_json else sys.stdout, flush=True)
     warn(results.warnings)
     _print_errors([each for each in results.stations if each["error"]])
     raise Exit(2 if counts["error"] else 1 if counts["fail"] else 0)
@@ -118,12 +119,12 @@ def _more(count: int, what: str, shown: int = MOST_SHOWN) -> str:
 
 def _cures(station: "Record") -> str:
     cures = (
-        ("power_cut_db", "power -{:g} dB"),
-        ("extra_filter_db", "filter +{:g} dB"),
-        ("off_axis_deg", "{:g} deg off axis"),
-        ("turn_to_deg", "azimuth {:g} deg"),
-        ("max_height_m", "height {:g} m"),
-        ("nearest_channel_mhz", "channel {:.10g} MHz"),
+        ("power_cut_db", "lower the power by {:g} dB"),
+        ("extra_filter_db", "add a {:g} dB filter"),
+        ("off_axis_deg", "point {:g} deg off the site"),
+        ("turn_to_deg", "turn to azimuth {:g} deg"),
+        ("max_height_m", "lower the antenna to {:g} m"),
+        ("nearest_channel_mhz", "move to {:.10g} MHz"),
     )
     return ", or ".join(
         text.format(station[key]) for key, text in cures if station[key] is not None
@@ -161,7 +162,10 @@ def _station_table(stations: list["Record"]) -> str:
                 station["note"] or "",
             )
         )
-    header = "Station,Line,Verdict,Margin dB,Site,Band,Criterion,km,Loss dB,Level dBW,To pass,Note"
+    header = (
+        "Station,Line,Verdict,Margin dB,Site,Band,Criterion,Distance km,Loss dB,Level dBW,"
+        "To pass,Note"
+    )
     text = table(header.split(","), rows, "<><><<<>>><<")
     return text + (f"\n{_more(len(stations), 'stations')}" if len(stations) > MOST_SHOWN else "")
 
@@ -186,7 +190,7 @@ def _tally(counts: Counter[str]) -> str:
 def _written(pages: Sequence[Path]) -> str:
     if not pages:
         return ""
-    return printable(f" {len(pages):,} record{'s' * (len(pages) > 1)} in {pages[0].parent}.")
+    return printable(f" Wrote {counted(len(pages), 'decision record')} to {pages[0].parent}.")
 
 
 def _sums_table(sums: list["Record"]) -> str:

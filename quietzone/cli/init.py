@@ -44,7 +44,7 @@ def init(
     from quietzone.views.text.new_study import TERRAIN_FOLDER, new_study
 
     if study.suffix.lower() != ".toml":
-        raise InputError(f"{study}: a study's name ends in .toml. For a preset, give --preset.")
+        raise InputError(f"{study}: the file's name must end in .toml. For a preset, use --preset.")
     place = None if site is None else options.place(site, "--site")
     text = new_study(name, preset, place, frequency_ghz)
     if study.exists() or study.is_symlink():
@@ -54,7 +54,9 @@ def init(
         with study.open("x", encoding="utf-8") as file:
             file.write(text)
     except OSError as error:
-        raise InputError(f"{error.filename or study}: cannot be made ({error.strerror})") from None
+        raise InputError(
+            f"{error.filename or study}: cannot be created ({error.strerror})"
+        ) from None
     print(f"Wrote {study}. Check the values marked CHECK in it, then:")
     for command in "terrain fetch", "plan", "run":
         print(f"  quietzone {command} {options.as_argument(study)}")

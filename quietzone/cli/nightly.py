@@ -102,15 +102,16 @@ def nightly(
         if night.published:
             show_run(night.published, as_json=False)
         if affected:
-            from quietzone.views.text.areas import describe, describe_change
+            from quietzone.views.text.areas import describe, describe_change, population_note
 
-            print("", *map(printable, describe(affected) + describe_change(affected)), sep="\n")
+            sentences = describe(affected) + describe_change(affected) + population_note(affected)
+            print("", *map(printable, sentences), sep="\n")
         if place:
             print(f"Published in {place}")
     for reason in night.reasons:
         print(f"Error: {reason}", file=sys.stderr)
     if night.failures:
-        print("Nothing was published: `latest` has not moved.", file=sys.stderr)
+        print("Nothing was published, and `latest` is unchanged.", file=sys.stderr)
         raise typer.Exit(1)
 
 
@@ -159,8 +160,8 @@ def serve(
         schedule = CronSchedule(cron=cron, timezone=timezone)
     except ValueError:
         raise InputError(
-            f'--cron {cron!r} in --timezone {timezone!r} is not a schedule, as in "0 2 * * *" '
-            "and Europe/Paris"
+            f"--cron {cron!r} in --timezone {timezone!r} is not a valid schedule. "
+            'An example is --cron "0 2 * * *" --timezone Europe/Paris.'
         ) from None
     executor_for(workers, scheduler)  # refuses the two together
     if absent := [path for path in flows.study_files(studies) if not path.is_file()]:

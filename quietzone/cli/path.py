@@ -24,7 +24,7 @@ def _refuse(given: dict[str, Any], reason: str) -> None:
         raise InputError(f"{' and '.join(flags)} cannot be used {reason}")
 
 
-def _shelter(flag: str, category: str | None) -> tuple[float, float] | None:
+def _clutter(flag: str, category: str | None) -> tuple[float, float] | None:
     """A category's height in m and distance in km."""
     if category is None:
         return None
@@ -260,29 +260,29 @@ def path(
     _refuse({"--plot": plot} if is_smooth else {"--distance-km": distance_km}, f"with {model}")
     if plot:
         one_path.check_plot(plot)
-    shelters = {
-        "tx_clutter": _shelter("--tx-clutter", tx_clutter),
-        "rx_clutter": _shelter("--rx-clutter", rx_clutter),
+    clutter = {
+        "tx_clutter": _clutter("--tx-clutter", tx_clutter),
+        "rx_clutter": _clutter("--rx-clutter", rx_clutter),
     }
     warnings: list[str] = []
     is_flat = False
     if profile or distance_km is not None:
-        placed: dict[str, Any] = {
+        of_terrain: dict[str, Any] = {
             "--tx": tx,
             "--rx": rx,
             "--terrain": terrain or None,
             "--land-sea": land_sea,
         }
-        placed |= {"--height-unit": height_unit, "--lake-code": lake_code}
-        placed |= {"--profile-step-m": profile_step_m}
+        of_terrain |= {"--height-unit": height_unit, "--lake-code": lake_code}
+        of_terrain |= {"--profile-step-m": profile_step_m}
         if distance_km is not None:
-            _refuse(placed | {"A profile file": profile}, "with --distance-km")
+            _refuse(of_terrain | {"A profile file": profile}, "with --distance-km")
             inputs = one_path.level(distance_km)
         elif profile:
-            _refuse(placed, "with a profile file")
+            _refuse(of_terrain, "with a profile file")
             inputs = one_path.from_file(profile, 0 if is_smooth else latitude_deg)
     elif tx and rx and (sources := options.terrain_override(terrain)):
-        _refuse({"--latitude-deg": latitude_deg}, "with --tx and --rx, which decide it")
+        _refuse({"--latitude-deg": latitude_deg}, "with --tx and --rx, which give the latitude")
         ends = options.place(tx, "--tx"), options.place(rx, "--rx")
         inputs, warnings = one_path.over_terrain(
             *ends, sources, land_sea, profile_step_m, height_unit, lake_code
@@ -293,13 +293,13 @@ def path(
         raise InputError(f"Give {first}, or --tx, --rx and --terrain")
     climate = {"delta_n": delta_n, "n0": n0}
     coasts = {"tx_coast_km": tx_coast_km, "rx_coast_km": rx_coast_km}
-    filed = inputs.pop("delta_n", None), inputs.pop("n0", None)
+    in_file = inputs.pop("delta_n", None), inputs.pop("n0", None)
     (delta_n, n0), assumed = assume_refractivity(
-        filed[0] if delta_n is None else delta_n, filed[1] if n0 is None else n0
+        in_file[0] if delta_n is None else delta_n, in_file[1] if n0 is None else n0
     )
     inputs |= {name: value for name, value in coasts.items() if value is not None}
     inputs |= {"tx_height_m": tx_height_m, "rx_height_m": rx_height_m}
-    inputs |= {"frequency_ghz": frequency_ghz} | shelters
+    inputs |= {"frequency_ghz": frequency_ghz} | clutter
     result = path_loss(
         **inputs,
         time_percent=time_percent,

@@ -5,6 +5,7 @@ from typing import Any
 
 from quietzone.cli import options
 from quietzone.cli.output import print_json, printable, warn
+from quietzone.study.reading.text import counted
 
 
 def plan(
@@ -36,10 +37,10 @@ def plan(
 def _lines(facts: dict[str, Any], study: Path) -> list[tuple[str, str]]:
     lines = [("Study", "{name} ({kind})".format(**facts))]
     if facts["tiles"]:
-        tiles = "{tiles:,}, of which the store holds {tiles_cached:,}"
+        tiles = "{tiles:,}, of which {tiles_cached:,} are already in the store"
         lines += [
             ("Pixels", f"{facts['pixels']:,}"),
-            ("Grids", f"{facts['grids']:,}"),
+            ("Grids", counted(facts["grids"], "map") + " of propagation loss"),
             ("Tiles", tiles.format(**facts)),
         ]
     lines += [("Terrain", f"nothing yet in {folder}") for folder in facts["empty_folders"]]

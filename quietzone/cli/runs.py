@@ -104,7 +104,7 @@ def show(
     limit_s = math.inf if max_age is None else options.seconds(max_age, "--max-age")
     try:
         find = partial(find_run, Store.at(store), run)
-        found = find() if max_age is None else _in_time(find, Store.at(store))
+        found = find() if max_age is None else _with_timeout(find, Store.at(store))
     except NoSuchRunError:
         if max_age is None or run != LATEST:
             raise
@@ -115,8 +115,8 @@ def show(
         _stale(f"run {found.id} finished {age_s / 3600:,.1f} h ago, and --max-age is {max_age}.")
 
 
-def _in_time(find: Callable[[], Found], store: object) -> Found:
-    """An alert must end, even on a network disk that hangs."""
+def _with_timeout(find: Callable[[], Found], store: object) -> Found:
+    """Call `find` with a time limit, since a monitor must end even if a network disk hangs."""
     answer: Future[Found] = Future()
 
     def work() -> None:

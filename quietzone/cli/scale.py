@@ -52,7 +52,7 @@ def scale(
     if not latency_ms >= 0:
         raise InputError("--latency-ms must be a number of milliseconds")
     loaded = read_study(study, options.terrain_override(terrain))
-    # The study's own name must go on standing for its latest map.
+    # The run gets another name, so that the study's own name still finds its latest map.
     loaded = loaded.model_copy(update={"name": f"{loaded.name} scaling"})
     is_local = scheduler in (None, THREADS, PROCESSES)
     night: Any = {"latency_s": latency_ms / 1000, "areas": areas, "population": population}

@@ -88,5 +88,5 @@ def _table(case: "Separation", furthest_km: float) -> str:
         )
         for power in range(case.own % _ROW_STEP, len(case.eirp_dbm), _ROW_STEP)
     )
-    header = f"EIRP dBm/{case.bandwidth_mhz:g}MHz", *case.criteria, "Worst", "Ruled by"
+    header = f"EIRP dBm/{case.bandwidth_mhz:g}MHz", *case.criteria, "Worst", "Worst criterion"
     return table(header, rows, ">" * (len(header) - 1) + "<")

@@ -22,13 +22,15 @@ def _case_row(case: dict[str, Any]) -> list[str]:
         f"{case['frequency_ghz']:g}",
         f"{case['time_percent']:g}",
         area(case["excluded_km2"]),
-        f"{far['distance_km']:.1f} km, at {far['lon']:.4f}, {far['lat']:.4f}" if far else "none",
+        f"{far['distance_km']:.1f}" if far else "none",
+        *(f"{far[key]:.4f}" if far else "" for key in ("lon", "lat")),
     ]
 
 
 def _map_summary(summary: dict[str, Any]) -> str:
-    header = "Site", "Transmitter", "GHz", "Time %", "Excluded km²", "Furthest excluded (lon, lat)"
-    return f"{describe(summary)[0]}\n\n{table(header, map(_case_row, summary['cases']), '<<>>><')}"
+    header = "Site,Transmitter,GHz,Time %,Excluded km²,Furthest excluded km,At lon,At lat"
+    cases = table(header.split(","), map(_case_row, summary["cases"]), "<<>>>>>>")
+    return f"{describe(summary)[0]}\n\n{cases}"
 
 
 def _scaling_summary(summary: dict[str, Any]) -> str:
@@ -36,14 +38,14 @@ def _scaling_summary(summary: dict[str, Any]) -> str:
         speed = f"{row['speed_up']:.2f}", f"{row['efficiency']:.0%}"
         return [str(row["workers"]), f"{row[seconds]:.2f}", *speed]
 
-    def check(row: dict[str, Any]) -> list[str]:
+    def checks(row: dict[str, Any]) -> list[str]:
         predicted = f"{row['predicted_s']:.2f}" if "predicted_s" in row else ""
         return [f"{row['weak_efficiency']:.0%}", predicted]
 
     # Runs from before a whole night was timed have no latency, and timed the losses alone.
     is_night, times = "latency_s" in summary, summary["task_s"]
     header = "Workers", "Night (s)" if is_night else "Losses (s)", "Speed-up", "Efficiency"
-    measured = ([*cells(row, "strong_s"), *check(row)] for row in summary["measured"])
+    measured = ([*cells(row, "strong_s"), *checks(row)] for row in summary["measured"])
     projected = (
         [*cells(row, "run_s" if is_night else "compute_s"), row["limit"]]
         for row in summary["projection"]
@@ -51,10 +53,11 @@ def _scaling_summary(summary: dict[str, Any]) -> str:
     return "\n\n".join(
         (
             table((*header, "Weak efficiency", "Predicted (s)"), measured, ">>>>>>"),
-            f"{counted(summary['tasks'], 'task')}: median {times['median']:.3f} s, longest "
-            f"{times['longest']:.3f} s, one dispatched every {summary['dispatch_s'] * 1e3:.1f} ms. "
+            f"The run has {counted(summary['tasks'], 'task')}. The median task takes "
+            f"{times['median']:.3f} s, and the longest {times['longest']:.3f} s. Sending a task to "
+            f"a worker takes {summary['dispatch_s'] * 1e3:.1f} ms. "
             f"The client works alone for {summary['serial_s']:.1f} s.",
-            "Projection from these task times, not a measurement:",
+            "The next table is a projection from these task times, not a measurement:",
             table((*header, "Limited by"), projected, ">>>><"),
         )
     )
@@ -65,23 +68,27 @@ def _sentences(summary: dict[str, Any]) -> str:
 
 
 def _timeline_summary(summary: dict[str, Any]) -> str:
-    return _concluded(summary, timeline_text.table_of(summary))
+    return _conclusion_and_tables(summary, timeline_text.table_of(summary))
 
 
 def _network_summary(summary: dict[str, Any]) -> str:
-    return _concluded(summary, network_text.table_of(summary), network_text.measures_table(summary))
+    return _conclusion_and_tables(
+        summary, network_text.table_of(summary), network_text.measures_table(summary)
+    )
 
 
 def _satellite_summary(summary: dict[str, Any]) -> str:
     tables = satellite_text.table_of, satellite_text.measures_table, satellite_text.shares_table
-    return _concluded(summary, *(each(summary) for each in tables))
+    return _conclusion_and_tables(summary, *(each(summary) for each in tables))
 
 
 def _sweep_summary(summary: dict[str, Any]) -> str:
-    return _concluded(summary, sweep_text.table_of(summary))
+    return _conclusion_and_tables(summary, sweep_text.table_of(summary))
 
 
-def _concluded(summary: dict[str, Any], *tables: tuple[list[str], list[list[str]]]) -> str:
+def _conclusion_and_tables(
+    summary: dict[str, Any], *tables: tuple[list[str], list[list[str]]]
+) -> str:
     shown = (table(header, rows, "<" * len(header)) for header, rows in tables if rows)
     return "\n\n".join((printable(summary["conclusion"]), *shown))
 
@@ -144,7 +151,7 @@ def show_run(run: "Run", as_json: bool) -> None:
     if run["kind"] != "nightly" and (run["tiles_computed"] or run["tiles_reused"]):
         print(f"Tiles:  {run['tiles_computed']:,} computed, {run['tiles_reused']:,} reused")
     if settled := run["summary"].get("pixels_settled"):
-        print(f"Exact:  {settled:,} values near a limit were settled on their own path")
+        print(f"Exact:  {settled:,} values near a limit were computed again on exact paths")
     for name, place in _places(run).items():
         label = "plot" if name == "map" and run["kind"] in _PLOTTED else name
         print(f"{label.capitalize() + ':':7} {place}")

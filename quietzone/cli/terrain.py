@@ -39,8 +39,8 @@ def fetch(
         done = fetch_terrain(loaded, out, resolution, progress)
     print(
         f"Tiles in {done.folder}: {done.downloaded:,} downloaded ({done.size_mb:,.0f} MB), "
-        f"{done.kept:,} already there, {done.sea:,} not needed at sea."
+        f"{done.kept:,} already there, {done.sea:,} not needed because they are all sea."
     )
-    print(f"Their licence asks for the credit in {NOTICE_FILE}, beside them.")
+    print(f"Their licence requires a credit. Its text is in {NOTICE_FILE}, in that folder.")
     terrain = "" if done.in_study else f" --terrain {options.as_argument(done.folder)}"
     print(f"Next: quietzone run {options.as_argument(study)}{terrain}")

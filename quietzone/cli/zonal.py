@@ -66,6 +66,7 @@ def zonal(
         lists = text.by_code(figures, result.summary["layer"], _MOST_NAMED)
         print(*map(printable, lists), sep="\n\n", end="\n\n")
     sentences = text.describe(result.summary) + text.describe_change(result.summary)
+    sentences += text.population_note(result.summary)
     sentences += filter(None, [result.summary["range_note"]])
     print(*map(printable, sentences), sep="\n")
     if out:

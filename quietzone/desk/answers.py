@@ -62,7 +62,9 @@ async def available(
     lon: Annotated[str | None, Query(max_length=50, description="WGS84 degrees east.")] = None,
     lat: Annotated[str | None, Query(max_length=50, description="WGS84 degrees north.")] = None,
     transmitter: Transmitter = None,
-    height_m: Annotated[float | None, Query(description="Above the ground.")] = None,
+    height_m: Annotated[
+        float | None, Query(description="The antenna's height above the ground.")
+    ] = None,
     warnings: WithWarnings = False,
 ) -> Response:
     """Which channels are free at one place, as `quietzone available --json` says."""
@@ -97,7 +99,7 @@ def require_a_verdict(entries: list[Record], rows: Sequence[dict[str, Any]]) -> 
 
 
 def _fault(entry: Record, rows: Sequence[dict[str, Any]]) -> tuple[list[str | int], str]:
-    """Its place ends with the row's key, if the message opens with one."""
+    """The error's location and message. The location ends with any key that the message names."""
     index, message = entry["line"] - 1, entry["error"]
     words = re.split(r"[:,] (?:column )?", message)[:4]
     return ["body", index, *[word for word in words if word in rows[index]][:1]], message
@@ -107,7 +109,10 @@ def _response(results: Sequence[Any], warnings: list[str], with_warnings: bool) 
     shown = list(warnings)
     while len(header := json.dumps(shown)) > _MOST_HEADER_BYTES:
         kept = warnings[: len(shown) - 2] if len(shown) > 1 else []
-        shown = [*kept, f"{len(warnings) - len(kept)} more: ask with warnings=true."]
+        shown = [
+            *kept,
+            f"{len(warnings) - len(kept)} more warnings. Add warnings=true to the query.",
+        ]
     content = {"results": results, "warnings": warnings} if with_warnings else results
     headers = {WARNINGS_HEADER: header.replace("\x7f", "\\u007f"), "Cache-Control": "no-store"}
     return Response(json.dumps(content, allow_nan=False), 200, headers, "application/json")

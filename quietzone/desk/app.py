@@ -33,11 +33,11 @@ def make_app(study: Study) -> FastAPI:
 
 
 async def _refuse_other_parameters(request: Request) -> None:
-    """A misspelt height would otherwise be answered for the study's."""
+    """Refuse unknown parameters. A misspelt height would otherwise give the study's height."""
     known = [each.alias for each in request.scope["route"].dependant.query_params]
     for name in request.query_params:
         if name not in known:
-            why = f"There is no such parameter. There are {', '.join(known)}."
+            why = f"There is no such parameter. The parameters are {', '.join(known)}."
             raise RefusalError(422, (("query", name[:100]), why))
         if len(request.query_params.getlist(name)) > 1:
             raise RefusalError(422, (("query", name), f"{name} is given twice."))
@@ -72,7 +72,7 @@ def listening(host: str, port: int) -> socket.socket:
 
 
 def server_of(app: FastAPI) -> uvicorn.Server:
-    """It keeps no log of requests, since they hold the applicants' places."""
+    """A server that logs no requests, since they hold the applicants' positions."""
     config = uvicorn.Config(
         app, access_log=False, log_level="warning", limit_concurrency=limits.MOST_CONNECTIONS
     )

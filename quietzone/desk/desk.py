@@ -36,23 +36,24 @@ class Desk:
         """One enquiry for each transmitter loads the kernels, and works out its spectra."""
         site = self.study.sites[0]
         for each in self.study.transmitters:
-            with suppress(InputError):  # which a request would be told
+            with suppress(InputError):  # a request would get the same error
                 availability(self.study, site.lon, site.lat - 0.001, each.name)
         gc.freeze()  # or the collector would go through all of that during requests
 
     async def run(self, work: Callable[[], Result], positions: int = 1) -> Result:
-        """Do some work in its turn, on another thread. An `InputError` becomes a 422."""
+        """Queue the work for another thread. An `InputError` becomes a 422."""
         return await (self._small if positions <= limits.SMALL_POSITIONS else self._large).run(work)
 
     async def run_on_rows(
         self, rows: Sequence[dict[str, Any]], work: Callable[[StationList], Result]
     ) -> Result:
-        """The same, for work on a request's rows. No other way of reading them is safe."""
+        """As `run`, for work on a request's rows. Only this way of reading them refuses files."""
         listed = await self.run(lambda: self._read(rows), len(rows))
         if (positions := count_ends(listed)) > limits.MOST_POSITIONS:
             why = (
-                f"With their far ends, position_uncertainty_m and height_uncertainty_m, the rows "
-                f"make {positions:,} positions; the limit is {limits.MOST_POSITIONS:,}. Split them."
+                f"The rows need {positions:,} positions to be checked, and the limit is "
+                f"{limits.MOST_POSITIONS:,}. Far ends of links, position_uncertainty_m and "
+                "height_uncertainty_m all add positions. Send fewer rows at a time."
             )
             raise RefusalError(413, (("body",), why))
         return await self.run(lambda: work(listed), positions)
@@ -65,7 +66,7 @@ class Desk:
             raise RefusalError(422, (("query", "transmitter"), str(error))) from None
 
     def _read(self, rows: Sequence[dict[str, Any]]) -> StationList:
-        """An antenna is the one value of a list that can name a file, whatever its header."""
+        """Read the rows, and refuse any that names a file. Only an antenna can do so."""
         if len({key for row in rows for key in row}) > limits.MOST_COLUMNS:
             why = f"The rows have over {limits.MOST_COLUMNS} different keys."
             raise RefusalError(413, (("body",), why))

@@ -1,4 +1,4 @@
-"""What the service takes on, and how it refuses the rest."""
+"""The service's limits of size and load, and its error responses."""
 
 import asyncio
 from collections.abc import Callable, Sequence
@@ -41,7 +41,7 @@ class RefusalError(Exception):
 
 
 class Queue:
-    """One thread that works on requests in turn. It holds at most so many, and refuses more."""
+    """One thread that answers requests in order. It refuses any beyond `most` at one time."""
 
     def __init__(self, most: int) -> None:
         self._most, self._held, self._thread = most, 0, ThreadPoolExecutor(1)
@@ -78,7 +78,7 @@ class BodyLimit:
 
 
 async def _whole_body(scope: Scope, receive: Receive) -> Message:
-    too_large = ("body",), f"The body is over the limit of {MOST_BODY_BYTES:,} bytes. Split it."
+    too_large = ("body",), f"The body is over the limit of {MOST_BODY_BYTES:,} bytes. Send less."
     if int(Headers(scope=scope).get("content-length", 0)) > MOST_BODY_BYTES:
         raise RefusalError(413, too_large)
     body = bytearray()

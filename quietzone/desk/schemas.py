@@ -10,26 +10,26 @@ from quietzone.desk import limits
 Text = Annotated[str, StringConstraints(max_length=limits.MOST_CELL_CHARACTERS)]
 _CELL = {"type": ["string", "number", "boolean", "null"], "maxLength": limits.MOST_CELL_CHARACTERS}
 _KEYS = {
-    "id": "The application's name. By default, its number in the array, from 1.",
+    "id": "The application's name. The default is its position in the array, from 1.",
     "lon": "WGS84 degrees east.",
     "lat": "WGS84 degrees north.",
     "transmitter": "The transmitter of the study that gives what the row leaves out.",
-    "height_m": "Above the ground.",
-    "altitude_m": "Of the antenna, above sea level.",
-    "eirp_dbm": "Toward the main beam.",
+    "height_m": "The antenna's height above the ground.",
+    "altitude_m": "The antenna's height above sea level.",
+    "eirp_dbm": "The EIRP in the direction of the main beam.",
     "frequency_mhz": "The channel's centre.",
     "bandwidth_mhz": "The channel's width.",
-    "azimuth_deg": "Clockwise from north.",
-    "tilt_deg": "Downward.",
-    "antenna": 'A transmitter of the study, whose antenna is taken, or "omni". Never a file.',
-    "filter_db": "Taken off the unwanted emissions.",
-    "to_lon": "Of a link's far end.",
-    "to_lat": "Of a link's far end.",
-    "to_height_m": "Of a link's far end, above the ground.",
-    "to_altitude_m": "Of a link's far end, above sea level.",
-    "return_frequency_mhz": "On which the far end transmits.",
-    "gain_dbi": "Of a dish.",
-    "diameter_m": "Of a dish.",
+    "azimuth_deg": "The direction of the beam, clockwise from north.",
+    "tilt_deg": "The downward tilt of the beam.",
+    "antenna": '"omni", or the transmitter of the study whose antenna is used. Not a file.',
+    "filter_db": "The attenuation of the unwanted emissions by a filter.",
+    "to_lon": "The longitude of a link's far end.",
+    "to_lat": "The latitude of a link's far end.",
+    "to_height_m": "The height of the far antenna above the ground.",
+    "to_altitude_m": "The height of the far antenna above sea level.",
+    "return_frequency_mhz": "The frequency on which the far end transmits.",
+    "gain_dbi": "The peak gain of a dish.",
+    "diameter_m": "The diameter of a dish.",
     "position_uncertainty_m": "The worst position within this distance is taken.",
     "height_uncertainty_m": "The worst height within this distance is taken.",
 }
@@ -57,11 +57,11 @@ Rows = Annotated[list[Row], Body(min_length=1, max_length=limits.MOST_ROWS)]
 """A route's parameter of this type receives the body. `Desk.run_on_rows` reads it."""
 
 
-class _Open(BaseModel):
+class _WithExtraKeys(BaseModel):
     model_config = ConfigDict(extra="allow")
 
 
-class AtSite(_Open):
+class AtSite(_WithExtraKeys):
     """A station's worst case at one site, with its `budget` and its `path`."""
 
     site: str
@@ -73,7 +73,7 @@ class AtSite(_Open):
     distance_km: float
 
 
-class Checked(_Open):
+class Checked(_WithExtraKeys):
     """One entry of `quietzone check --json`. It also has the row's values, as they were read."""
 
     id: str
@@ -92,8 +92,8 @@ class Checked(_Open):
     sites: list[AtSite]
 
 
-class Channel(_Open):
-    """One entry of `quietzone available --json`. An EIRP of null has no limit."""
+class Channel(_WithExtraKeys):
+    """One entry of `quietzone available --json`. A null EIRP means that there is no limit."""
 
     frequency_mhz: float | None
     verdict: Literal["pass", "fail"]
@@ -101,7 +101,9 @@ class Channel(_Open):
     max_eirp_dbm: float | None
     site: str | None
     criterion: str | None
-    max_eirp_dbm_by_azimuth: list[float | None] = Field([], description="For each whole degree.")
+    max_eirp_dbm_by_azimuth: list[float | None] = Field(
+        [], description="The allowed EIRP at each whole degree of azimuth."
+    )
 
 
 class CheckedWithWarnings(BaseModel):

@@ -60,6 +60,10 @@ class Level:
     text: str = field(compare=False)
 
     @property
+    def dbm(self) -> float:
+        return self.dbw + 30
+
+    @property
     def width_hz(self) -> float:
         """Of a study's limit or EIRP, which always has one."""
         assert self.bandwidth_hz is not None

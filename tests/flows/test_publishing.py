@@ -196,7 +196,11 @@ def test_the_table_of_areas_is_that_of_zonal(nights, tmp_path):
     changes = [set(pd.read_csv(file_of(out, each, "areas-csv")).change) for each in nights[1][1:]]
     assert changes == [{"gained", "none"}, {"none"}]
     reports = [file_of(out, each, "report").read_text("utf-8") for each in nights[1]]
-    assert ["Areas that gained or lost" in each for each in reports] == [False, True, False]
+    assert ["Areas where the zone grew or shrank" in each for each in reports] == [
+        False,
+        True,
+        False,
+    ]
     assert all("The most affected areas" in each for each in reports)
 
 
@@ -222,7 +226,8 @@ def test_the_command_prints_who_is_affected(nights, tmp_path):
     options = "--publish", out, "--areas", nights[0] / "parishes.geojson", "--population", "people"
     done = command("nightly", nights[0] / "set.toml", "--store", store, *options)
     people = pd.read_csv(out / "latest/areas.csv").excluded_population.sum()
-    assert "Of 12 areas: " in done.stdout and f"{people:,.0f} of 6,400 on excluded" in done.stdout
+    assert "Of 12 areas: " in done.stdout
+    assert f"{people:,.0f} people live in the exclusion zone, out of 6,400" in done.stdout
     assert "Tiles:" not in done.stdout and "no population for 1 area" in done.stderr
 
 

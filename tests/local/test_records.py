@@ -67,7 +67,9 @@ def budgets(page):
 def test_a_record_gives_the_verdict_the_budget_and_the_origin_in_that_order(tmp_path):
     lines = "id,lon,lat,eirp_dbm,filter_db", f"loud,{at(0)},50,2", f"quiet,{at(90)},30,"
     done, pages = checked(tmp_path, lines)
-    assert done.stdout.startswith(f"1 pass, 1 fail, 0 not checked. 2 records in {tmp_path}")
+    assert done.stdout.startswith(
+        f"1 pass, 1 fail, 0 not checked. Wrote 2 decision records to {tmp_path}"
+    )
     margin_db = -130 - (20 - 20 - 2 - LOSS_10_KM_DB + 3)
     expected = {"eirp_dbw": 20, "mask_db": -20, "filter_db": -2, "discrimination_db": 0}
     expected |= {"loss_db": -LOSS_10_KM_DB, "site_gain_dbi": 3, "level_dbw": -130 - margin_db}
@@ -76,7 +78,7 @@ def test_a_record_gives_the_verdict_the_budget_and_the_origin_in_that_order(tmp_
     in_order = (
         "Application loud fails: it is 9.95 dB over the limit at dish.",
         "Lower the power by 9.95 dB.",
-        "free space rules",
+        "mainly free space",
         "the study's limit for the site: -130 dBW in 10MHz",
         *("Path profile", "Spectrum against the protected band", "Inputs as read", "Warnings"),
         f"Quietzone {quietzone.__version__}",
@@ -88,7 +90,8 @@ def test_a_record_gives_the_verdict_the_budget_and_the_origin_in_that_order(tmp_
     places = [words(pages["loud.html"]).index(each) for each in in_order]
     assert places == sorted(places)
     assert re.search(
-        r"quiet passes.*8\.05 dB, at dish\. This holds only if it stands at lon 2\.13.*10 m above "
+        r"quiet passes.*8\.05 dB, at dish\. This verdict is valid only if the station stands at "
+        r"lon 2\.13.*10 m above "
         r"the ground, transmits on 2705 MHz, in a channel 10 MHz wide and radiates at most 30 dBm",
         words(pages["quiet.html"]),
     )
@@ -246,7 +249,7 @@ def test_a_table_in_python_gets_records_in_which_text_stays_text(tmp_path):
 def test_a_station_that_reaches_no_site_has_a_record_too(tmp_path):
     study = FLAT | {"transmitters": [LINK | {"emits_mhz": [2700, 2800]}]}
     _, pages = checked(tmp_path, ("id,lon,lat", f"a,{at(0)}"), study=study, status=0)
-    assert "passes: none of its power counts at any protected site" in words(pages["a.html"])
+    assert "passes: it affects no protected site" in words(pages["a.html"])
 
 
 def test_bad_requests_are_refused_before_anything_is_written(tmp_path, monkeypatch):
@@ -256,16 +259,16 @@ def test_bad_requests_are_refused_before_anything_is_written(tmp_path, monkeypat
     def refusal(**keys):
         return message(quietzone.check, FLAT, table, **keys)
 
-    assert refusal(group_by="operator") == "group_by goes with records"
+    assert refusal(group_by="operator") == "group_by can be used only with records"
     assert re.search("no column 'firm'.*'operator'", refusal(records=out, group_by="firm"))
     monkeypatch.setattr(records, "MOST_RECORDS", 2)
     monkeypatch.setattr(decision, "MOST_ON_A_PAGE", 2)
-    assert "3 pages; the limit is 2" in refusal(records=out)
+    assert "3 records; the limit is 2" in refusal(records=out)
     assert "3 applications on one record" in refusal(records=out, group_by="operator")
     assert not out.exists()
     monkeypatch.undo()
     out.write_text("mine")
-    assert "cannot be a folder" in refusal(records=out) and out.read_text() == "mine"
+    assert "folder cannot be created" in refusal(records=out) and out.read_text() == "mine"
 
 
 def test_the_terminal_leads_with_the_summary_and_names_few_sites(tmp_path):

@@ -91,7 +91,7 @@ def test_a_records_conditions_hold_the_far_end_and_the_dish(tmp_path):
     row = RETURN | {"to_height_m": 25, "gain_dbi": 38, "eirp_dbm": -40}
     checked(row, study, records=tmp_path)
     page = " ".join((tmp_path / "a.html").read_text().split())
-    conditions = page.partition("This holds only if")[2].partition("What its inputs")[0]
+    conditions = page.partition("is valid only if")[2].partition("Values that the application")[0]
     assert "25 m above the ground there" in conditions
     assert "has a dish of 38 dBi" in conditions
     assert "22355 MHz with the same power" in conditions

@@ -481,7 +481,7 @@ def test_a_sample_reads_only_its_own_tile(store, plane, tmp_path):
     )
 
 
-@pytest.mark.filterwarnings("ignore:Beyond its range_km")
+@pytest.mark.filterwarnings("ignore:No loss was computed beyond")
 def test_a_published_list_is_sampled_and_reported(store, tmp_path):
     x, y = Transformer.from_crs(4326, UTM, always_xy=True).transform(-84.2, 36.6)
     (path := tmp_path / "masts.csv").write_text(f"Ref;E;N;On\na;{x};{y};1\nb;0;0;0\n")
@@ -495,7 +495,7 @@ def test_a_published_list_is_sampled_and_reported(store, tmp_path):
     assert "1 fail, 0 not checked" in done.stdout
     page = (tmp_path / "a.html").read_text("utf-8")
     assert "Only the rows where" in page and "a zone may be incomplete" in page
-    with pytest.raises(InputError, match="go with --stations"):
+    with pytest.raises(InputError, match="only with --stations"):
         quietzone.report("hills", tmp_path / "a.html", store, **layout)
 
 

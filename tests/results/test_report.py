@@ -480,7 +480,7 @@ def test_a_missing_chunk_is_an_error_and_a_missing_source_a_warning(store, tmp_p
     ("arguments", "message"),
     [
         (("utm", "--out", "map.pdf"), "must end in .html"),
-        (("utm", "--ddmmss"), "go with --stations"),
+        (("utm", "--ddmmss"), "only with --stations"),
         (("latest", "--stations", "list.csv"), "of kind nightly"),
     ],
 )

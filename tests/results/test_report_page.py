@@ -282,7 +282,7 @@ def test_choosing_a_site_goes_to_it_and_its_marker_does_not_pass_for_the_ruling_
     lon, lat, read = page.hover(0, 0)
     assert (lon, lat) == pytest.approx((TELESCOPE["lon"], TELESCOPE["lat"]), abs=1 / 400)
     assert read["Ruling site"] != "telescope"
-    assert page.texts("#readout .marker") == ["The nearby ▲ marks where telescope stands."]
+    assert page.texts("#readout .marker") == ["The nearby ▲ marks the site telescope."]
 
 
 @in_chromium

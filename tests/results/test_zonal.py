@@ -26,7 +26,7 @@ from quietzone.formats.areas.named import read_areas
 from quietzone.results.origin import range_note
 from quietzone.views.text.maps import describe
 
-pytestmark = pytest.mark.filterwarnings("ignore:No site was computed")
+pytestmark = pytest.mark.filterwarnings("ignore:No loss was computed in")
 
 GEOD = Geod(ellps="WGS84")
 STEP = 1 / 2400
@@ -123,13 +123,13 @@ def test_one_case_can_be_selected(store, areas):
 
 
 def test_ground_beyond_a_range_is_said_to_be_unchecked(store, areas, tmp_path):
-    with pytest.warns(QuietzoneWarning, match="No site was computed in 1 area"):
+    with pytest.warns(QuietzoneWarning, match="No loss was computed in 1 area"):
         table = quietzone.zonal("hills", areas, store, out=tmp_path / "a.gpkg")
     assert (table.worst_margin_db == math.inf).sum() == 1
-    assert "counts as protected" in table.attrs["range_note"]
+    assert "counts as allowed" in table.attrs["range_note"]
     notes = pyogrio.read_info(tmp_path / "a.gpkg")["layer_metadata"]
     assert notes["range_note"] == table.attrs["range_note"]
-    with pytest.warns(QuietzoneWarning, match="an infinite one was not computed"):
+    with pytest.warns(QuietzoneWarning, match="infinite margin means that nothing was computed"):
         assert quietzone.sample("hills", store=store, at=(-84.4, 36.46)).margin_db[0] == math.inf
     with warnings.catch_warnings(action="error", category=QuietzoneWarning):
         assert quietzone.sample("latest", store=store, at=(-84.23, 36.585)).margin_db.max() < 0
@@ -138,7 +138,7 @@ def test_ground_beyond_a_range_is_said_to_be_unchecked(store, areas, tmp_path):
 @pytest.mark.parametrize(
     ("ranges", "layers", "words"),
     [
-        ([None, "auto"], [], "The zones are whole"),
+        ([None, "auto"], [], "The zones are complete"),
         (["auto", 50], [], "may be incomplete"),
         (["auto"], ["max_eirp_dbm"], None),
         ([None], [], None),
@@ -270,7 +270,7 @@ def test_files_keep_text_as_text_and_carry_the_credit(store, tmp_path, suffix):
         write_areas(tmp_path / "a.json", zip(shapes, AWKWARD, strict=True)),
         tmp_path / f"o{suffix}",
     )
-    with pytest.warns(QuietzoneWarning, match="area_km2 of a.json is kept as area_km2_own"):
+    with pytest.warns(QuietzoneWarning, match="area_km2 of a.json is renamed to area_km2_own"):
         table = quietzone.zonal("hills", path, store, out=out)
     assert table.worst_margin_db[1] == math.inf
     names, margin_db = ["=1+1", "L'Haÿ\x07"], math.inf
@@ -338,8 +338,9 @@ def test_the_command_says_who_is_affected(store, tmp_path):
     table = pd.read_csv(tmp_path / "a.csv", dtype={"code": str})
     first = table.loc[table.excluded_population.idxmax()]
     assert done.stdout.splitlines()[2].startswith(f"{first.nom} ({first.code})")
-    assert f"{table.excluded_population.sum():,.0f} of 6,600 on excluded" in done.stdout
-    assert "Areas that gained or lost" in done.stdout and "spread evenly" in done.stdout
+    people = table.excluded_population.sum()
+    assert f"{people:,.0f} people live in the exclusion zone, out of 6,600" in done.stdout
+    assert "Areas where the zone grew or shrank" in done.stdout and "spread evenly" in done.stdout
     assert "feature 13" in done.stderr and "no population for 1 area" in done.stderr
     assert table.area_km2.iloc[-1] == pytest.approx(km2(bow_tie.envelope) / 2, rel=1e-4)
 

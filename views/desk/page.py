@@ -6,15 +6,13 @@ from quietzone.study.keys.study import Study
 from quietzone.study.keys.transmitter import Transmitter
 from quietzone.views.report.page import MAP_SCRIPTS, rendered
 
-_DBM_OVER_DBW = 30
-
 
 def _kind(transmitter: Transmitter) -> dict[str, Any]:
     return {
         "name": transmitter.name,
         "description": transmitter.description or "",
         "height_m": transmitter.height_m,
-        "eirp_dbm": round(transmitter.power.dbw + _DBM_OVER_DBW, 2),
+        "eirp_dbm": round(transmitter.power.dbm, 2),
         "is_directional": transmitter.antenna is not None,
     }
 

@@ -16,12 +16,12 @@ _LIGHT_M_GHZ = 0.299792458
 _INK, _BLUE, _ORANGE, _PURPLE = "#1b2430", "#2166ac", "#c9480a", "#762a83"
 _MECHANISMS = {
     "free_space_gas_db": "Free space and gases (Lbfsg)",
-    "line_of_sight_db": "The same, with focusing (Lb0p)",
+    "line_of_sight_db": "Line of sight, with focusing (Lb0p)",
     "diffracted_db": "Diffraction (Lbd)",
     "troposcatter_db": "Troposcatter (Lbs)",
     "ducting_db": "Ducting and layer reflection (Lba)",
     "terminal_clutter_db": "Added by clutter at the antennas",
-    "location_db": "Added for the share of locations",
+    "location_db": "Added for the percentage of locations",
     "loss_db": "Overall (Lb)",
 }
 

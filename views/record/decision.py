@@ -24,7 +24,7 @@ class PathProfile(NamedTuple):
 
 
 class RulingCase(NamedTuple):
-    """The case that rules an application at one site."""
+    """An application's worst case at one site."""
 
     result: Record  # with its `budget` and `path`
     spectrum: Spectrum
@@ -33,7 +33,7 @@ class RulingCase(NamedTuple):
 
 
 class AsChecked(NamedTuple):
-    """A row's values, with the study's for what it leaves out. None takes the worst."""
+    """A row's values, completed from the study. None means that the worst case was used."""
 
     transmitter: Transmitter
     eirp_dbm: float

@@ -26,10 +26,10 @@ _AS_READ = {
     "transmitter": "Transmitter",
     "lon": "Longitude (°)",
     "lat": "Latitude (°)",
-    "position_uncertainty_m": "Position's uncertainty (m)",
+    "position_uncertainty_m": "Position uncertainty (m)",
     "height_m": "Height (m)",
     "altitude_m": "Altitude (m)",
-    "height_uncertainty_m": "Height's uncertainty (m)",
+    "height_uncertainty_m": "Height uncertainty (m)",
     "eirp_dbm": "EIRP (dBm)",
     "frequency_mhz": "Frequency (MHz)",
     "bandwidth_mhz": "Bandwidth (MHz)",
@@ -44,7 +44,7 @@ _AS_READ = {
     "to_height_m": "Far end's height (m)",
     "to_altitude_m": "Far end's altitude (m)",
     "return_frequency_mhz": "Return frequency (MHz)",
-    "terrain_m": "Terrain under it (m)",
+    "terrain_m": "Terrain height (m)",
     "line": "Row of the list",
 }
 _OF_MAPS = {"method", "settle", "range_km"}
@@ -67,9 +67,9 @@ def figure(value: float | None, form: str = ".2f") -> str:
 
 
 def budget_lines(result: Record) -> Iterator[BudgetLine]:
-    """Those above the level add up to it, with the signs that are shown."""
+    """The lines of a link budget. The signed terms add up to the received level."""
     terms = result["budget"]
-    loss = f"{terms['mechanism']} rules; {terms['model']} at {result['loss_frequency_ghz']:g} GHz"
+    loss = f"mainly {terms['mechanism']}; {terms['model']} at {result['loss_frequency_ghz']:g} GHz"
     if terms["time_percent"] is not None:
         loss += f", for {terms['time_percent']:g}\u00a0% of the time"
     mask = "with the site's selectivity, if it has one"
@@ -79,9 +79,9 @@ def budget_lines(result: Record) -> Iterator[BudgetLine]:
         ("mask_db", -1, "Mask and bandwidth", "dB", mask),
         ("filter_db", -1, "Filter", "dB", ""),
         ("building_db", -1, "Building entry loss", "dB", ""),
-        ("discrimination_db", -1, "Transmitter's gain", "dB", "toward the site, from its peak"),
+        ("discrimination_db", -1, "Transmitter's gain", "dB", "toward the site, below the peak"),
         ("loss_db", -1, "Propagation loss", "dB", loss),
-        ("site_gain_dbi", 1, "Site's gain", "dBi", "toward the transmitter, less feeder loss"),
+        ("site_gain_dbi", 1, "Site's gain", "dBi", "toward the transmitter, minus feeder loss"),
         ("other_frequency_db", 1, "Power at a second frequency", "dB", ""),
     ):
         if abs(terms[key] or 0) >= 0.005 or key not in ("building_db", "other_frequency_db"):
@@ -90,7 +90,7 @@ def budget_lines(result: Record) -> Iterator[BudgetLine]:
     yield BudgetLine("level_dbw", "Level received", figure(result["level_dbw"]), "dBW")
     yield BudgetLine("limit_dbw", "Limit", figure(terms["limit_dbw"]), "dBW", terms["limit_source"])
     margin = figure(result["margin_db"], "+.2f")
-    yield BudgetLine("margin_db", "Margin", margin, "dB", "the limit less the level, rounded down")
+    yield BudgetLine("margin_db", "Margin", margin, "dB", "limit minus level, rounded down")
 
 
 def portable(value: Any) -> Any:

@@ -34,10 +34,10 @@ def verdict(entry: Record) -> str:
     if entry["verdict"] == "error":
         return f"{name} could not be checked, and so does not pass."
     if entry["margin_db"] is None:
-        return f"{name} passes: none of its power counts at any protected site."
+        return f"{name} passes: it affects no protected site."
     if entry["verdict"] == "pass":
         return (
-            f"{name} passes: it keeps within the limit of every protected site. Its least margin "
+            f"{name} passes: it meets the limit of every protected site. Its lowest margin "
             f"is {entry['margin_db']:.2f} dB, at {entry['site']}."
         )
     others = sum(each["verdict"] == "fail" for each in entry["sites"]) - 1
@@ -65,7 +65,7 @@ def power(checked: AsChecked) -> str:
 
 
 def _far_end(entry: Record) -> str:
-    """Its height sets the tilt, and is that of the transmitter which answers."""
+    """The position and height of a link's far end, in words."""
     ways = {"to_height_m": "above the ground there", "to_altitude_m": "above sea level"}
     heights = [f"{entry[key]:.6g} m {way}" for key, way in ways.items() if entry[key] is not None]
     place = f"lon {entry['to_lon']:.5f}, lat {entry['to_lat']:.5f}"
@@ -101,7 +101,7 @@ def _terms(entry: Record, checked: AsChecked) -> Iterator[str]:
             )
     yield f"transmits {channel(checked)}"
     if mhz := entry.get("return_frequency_mhz"):
-        yield f"is answered on {mhz:.10g} MHz with the same power"
+        yield f"has a far end that transmits on {mhz:.10g} MHz with the same power"
     if kind.filter_db:
         yield f"has a filter of {kind.filter_db:g} dB"
     if kind.building:
@@ -110,15 +110,19 @@ def _terms(entry: Record, checked: AsChecked) -> Iterator[str]:
 
 
 def conditions(application: Application) -> str:
-    """What a pass rests on, or what was refused, or why nothing was checked."""
+    """The conditions of a pass, the values that failed, or the reason for an error."""
     entry, checked = application.entry, application.checked
     if not checked:
         return str(entry["error"])
-    start = "This holds only if it" if entry["verdict"] == "pass" else "As filed, it"
+    start = (
+        "This verdict is valid only if the station"
+        if entry["verdict"] == "pass"
+        else "According to the application, the station"
+    )
     kind = checked.transmitter.name
     return (
-        f"{start} {_joined(list(_terms(entry, checked)))}. What its inputs leave out, such as "
-        f"its unwanted emissions, is that of the study's transmitter {kind}."
+        f"{start} {_joined(list(_terms(entry, checked)))}. Values that the application does not "
+        f"give, such as its unwanted emissions, are those of the study's transmitter {kind}."
     )
 
 

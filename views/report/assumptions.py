@@ -49,7 +49,7 @@ def _keys_table(title: str, rows: list[list[str]], folded: bool) -> ReportTable:
 def _side_by_side(
     prefix: str, noun: str, entries: Sequence[Mapping[str, Any]], models: Sequence[Any]
 ) -> list[ReportTable]:
-    """What all share, and a row each for the rest. Nothing if they are few, or too unlike."""
+    """Tables of the common and the differing keys, unless entries are few or very different."""
     if len(entries) <= _MOST_UNFOLDED:
         return []
     rows = [list(_rows(*each)) for each in zip(entries, models, strict=True)]

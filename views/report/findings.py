@@ -24,7 +24,7 @@ MOST_MARKED = 50_000
 _MOST_UNFOLDED = 40
 _SHIFTS_DB = -20, -10, -3, 0, 3, 10, 20
 _CHART_SPAN_DB = 60
-_RANGE_ADVICE = "The zone under a stricter limit needs a new study."
+_RANGE_ADVICE = "To find the zone for a stricter limit, run a new study."
 
 
 def _number(value: float | None, form: str) -> str:
@@ -57,7 +57,9 @@ def cases_table(cases: list[dict[str, Any]]) -> ReportTable:
             *(_number(far.get(key), ".4f") for key in ("lon", "lat")),
         ]
 
-    header = "Site,Transmitter,GHz,Time %,Excluded km²,Furthest km,Its longitude,Its latitude"
+    header = (
+        "Site,Transmitter,GHz,Time %,Excluded km²,Furthest excluded km,At longitude,At latitude"
+    )
     return ReportTable("Cases", header.split(","), list(map(row, cases)), "<<>>>>>>")
 
 
@@ -77,12 +79,12 @@ def margin_section(km2_by_rank: np.ndarray, range_note: str | None) -> Section:
         axes.plot(margin_db, percent, color=colour, clip_on=False)
         axes.fill_between(margin_db, percent, color=colour, alpha=0.12, linewidth=0)
     axes.set(xlim=(-_CHART_SPAN_DB, _CHART_SPAN_DB), ylim=(0, 100))
-    axes.set(xlabel="Worst margin (dB): excluded below 0", ylabel="Area with less margin (%)")
+    axes.set(xlabel="Worst margin (dB): excluded below 0", ylabel="Area below this margin (%)")
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e3e6ea")
     content = io.BytesIO()
     figure.savefig(content, format="svg", metadata=dict.fromkeys(("Date", "Creator")))
-    note = "From every pixel of the run, weighted by its area."
+    note = "Every pixel of the run is counted, weighted by its area."
     chart = ReportPicture("Distribution of the margin", "image/svg+xml", content.getvalue(), note)
     areas_km2 = below_km2(np.array(_SHIFTS_DB))
     floors = ["at least " * bool(range_note and shift > 0) for shift in _SHIFTS_DB]
@@ -118,8 +120,9 @@ def sweep_tables(summary: dict[str, Any]) -> list[ReportTable]:
 
 def network_tables(summary: dict[str, Any]) -> list[ReportTable]:
     note = (
-        "Any one measure is enough. The answer is the cautious end of the interval, and the fresh "
-        "data loss is that of other random numbers, at the site that loses most."
+        "Any one of these measures is enough. The answer is the cautious end of its interval. It "
+        "was tested again with fresh random numbers, and the table gives the data loss of that "
+        "test at the worst site."
     )
     tables = (
         ReportTable("Cases, with 95 % intervals", *network_text.table_of(summary)),
@@ -131,12 +134,14 @@ def network_tables(summary: dict[str, Any]) -> list[ReportTable]:
 
 def satellite_tables(summary: dict[str, Any]) -> list[ReportTable]:
     of_cases = (
-        "The level is the power that is passed in just the tolerated share of pointings. The EPFD "
-        "is that level as a flux density on the telescope's axis, in the limit's bandwidth."
+        "The level is the received power that is exceeded in exactly the tolerated percentage of "
+        "pointings. The EPFD is that level as a flux density on the telescope's axis, in the "
+        "limit's bandwidth."
     )
     of_measures = (
-        "Either measure is enough. The answer is the cautious end of the interval, and the fresh "
-        "data loss is that of other random numbers, in the case that comes nearest to failing."
+        "Either measure is enough. The answer is the cautious end of its interval. It was tested "
+        "again with fresh random numbers, and the table gives the data loss of that test in the "
+        "case that is nearest to failing."
     )
     tables = (
         ReportTable("Cases, with 95 % intervals", *satellite_text.table_of(summary), note=of_cases),
@@ -182,7 +187,7 @@ def scaling_findings(summary: dict[str, Any]) -> tuple[list[str], list[ReportTab
 
 
 def worst_first(stations: list[Record]) -> list[Record]:
-    """Those that could not be checked lead."""
+    """The stations that could not be checked, and then the others by rising margin."""
 
     def rank(station: Record) -> tuple[bool, float]:
         margin_db = station["margin_db"]
@@ -198,7 +203,8 @@ def stations_conclusion(results: CheckResults) -> list[str]:
     if results.sums:
         worst = min(results.sums, key=lambda each: each["margin_db"])
         sentences.append(
-            "All together they leave a margin of {margin_db:+.2f} dB at {site}.".format(**worst)
+            f"If all transmit at once, the lowest margin is {worst['margin_db']:+.2f} dB, at "
+            f"{worst['site']}."
         )
     return sentences
 
@@ -222,7 +228,10 @@ def antennas_table(title: str, antennas: list[Record]) -> ReportTable:
         [each["site"], *(_number(each[key], ",.1f") for key in HEIGHT_COLUMNS)] for each in antennas
     ]
     header = "Site", "Stated height m", "Stated altitude m", "Terrain m", "Above the terrain m"
-    note = "The last is the height that the paths take. An array has a row for each antenna."
+    note = (
+        "Losses are computed with the height above the terrain. An array has a row for each "
+        "antenna."
+    )
     return ReportTable(title, header, rows, "<>>>>", note, folded=len(rows) > _MOST_UNFOLDED)
 
 
@@ -230,8 +239,8 @@ def stations_section(results: CheckResults) -> Section:
     section = Section("Stations")
     section.notes.append(
         "Each station is checked on its own path, with its own height, power and antenna, so its "
-        "verdict can differ from the colour of the map under it. A station that fails needs any "
-        "one of the power cut, the extra filter or the angle off axis."
+        "verdict can differ from the colour of the map under it. A station that fails needs only "
+        "one of three changes: the power cut, the extra filter, or the angle away from the site."
     )
     if len(results.stations) > MOST_LISTED:
         section.notes.append(
@@ -247,7 +256,7 @@ def stations_section(results: CheckResults) -> Section:
         for each in results.sums
     ]
     header = (
-        "Station,Line,Verdict,Margin dB,Site,Criterion,km,Loss dB,Level dBW,"
+        "Station,Line,Verdict,Margin dB,Site,Criterion,Distance km,Loss dB,Level dBW,"
         "Power cut dB,Filter dB,Off axis °"
     )
     sum_header = "Site", "Criterion", "Level dBW", "Limit dBW", "Margin dB"

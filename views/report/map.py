@@ -20,7 +20,7 @@ _VERDICT = {
 
 
 def _placed(canvas: Canvas, places: Places, *keys: str) -> list[dict[str, Any]]:
-    """Less those that the map's projection cannot hold."""
+    """The places as map cells, without any that lie outside the projection's range."""
     with np.errstate(invalid="ignore"):
         cells = canvas.place([each["lon"] for each in places], [each["lat"] for each in places])
     return [
@@ -32,7 +32,7 @@ def _placed(canvas: Canvas, places: Places, *keys: str) -> list[dict[str, Any]]:
 
 def _notes(canvas: Canvas, shown: Sequence[View]) -> list[str]:
     if not shown:
-        return ["The sites, and the terrain that the run used."]
+        return ["The map shows the sites, and the terrain that the run used."]
     grid, stride, (across_m, down_m) = canvas.grid, canvas.stride, canvas.cell_m
     size = f"about {across_m:,.0f} × {down_m:,.0f} m"
     cells = (
@@ -40,14 +40,15 @@ def _notes(canvas: Canvas, shown: Sequence[View]) -> list[str]:
     )
     if stride > 1:
         cells = (
-            f"The run's {grid.width:,} × {grid.height:,} pixels are thinned here: each cell "
-            f"({size}) holds the worst of {stride} × {stride} pixels. No excluded pixel is lost, "
-            "but zones look larger than they are. The run's areas count its own pixels."
+            f"The run has {grid.width:,} × {grid.height:,} pixels. To keep this file small, each "
+            f"cell ({size}) shows the worst of {stride} × {stride} pixels. No excluded pixel is "
+            "lost, but zones look larger than they are. Areas in km² come from the run's own "
+            "pixels."
         )
     return [
         cells,
-        "Zoomed out, each dot of the screen shows the worst of the cells under it. The value "
-        "under the cursor is that of one cell, rounded to 0.1 toward the worse.",
+        "When you zoom out, each dot on the screen shows the worst of the cells under it. The "
+        "pointer reads the value of one cell, rounded to 0.1 on the cautious side.",
     ]
 
 
@@ -69,7 +70,7 @@ def map_data(
     stations: Places,
     circle_km: float | None = None,
 ) -> dict[str, Any]:
-    """A circle takes the place of the range rings."""
+    """The data for the page's script. With `circle_km`, that circle replaces the range rings."""
     ringed = [
         {**site, "rings": canvas.rings(site["lon"], site["lat"], circle_km)} for site in sites
     ]

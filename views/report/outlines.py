@@ -14,7 +14,7 @@ from quietzone.formats.areas.named import Areas
 from quietzone.study.area.frames import Frame
 from quietzone.views.report.canvas import Canvas
 from quietzone.views.report.views import ranked
-from quietzone.views.text.areas import standing
+from quietzone.views.text.areas import verdict_texts
 
 MOST_VERTICES = 3_000_000  # each takes about two bytes of the file
 _FINEST_STEPS = 8  # to a cell
@@ -65,7 +65,7 @@ def _results(transmitter: str | None, figures: pd.DataFrame) -> dict[str, Any]:
     return {
         "transmitter": transmitter,
         "verdicts": figures["verdict"].tolist(),
-        "standings": standing(figures),
+        "standings": verdict_texts(figures),
         "margins": ranked("margin_db", figures["worst_margin_db"].to_numpy(np.float32)).tolist(),
         "sites": figures["ruling_site"].astype("string").fillna("").tolist(),
     }

@@ -31,9 +31,9 @@ class LayerQuantity(NamedTuple):
 MEASURED = {
     "margin_db": LayerQuantity("Margin", "dB", endless="allowed, out of every site's reach"),
     "change_db": LayerQuantity("Change of margin", "dB", endless="no longer computed"),
-    "max_eirp_dbm": LayerQuantity("Largest allowed EIRP", "dBm", endless="no limit"),
+    "max_eirp_dbm": LayerQuantity("Highest allowed EIRP", "dBm", endless="no limit"),
     "loss_db": LayerQuantity("Path loss", "dB"),
-    "zone_loss_db": LayerQuantity("Path loss that shapes the zone", "dB"),
+    "zone_loss_db": LayerQuantity("Path loss used to draw the zone", "dB"),
     "received_dbm": LayerQuantity("Power received", "dBm", "greatest"),
     "flux_dbw_m2": LayerQuantity("Flux density", "dB(W/m²)", "greatest"),
     "field_dbuv_m": LayerQuantity("Field strength", "dBµV/m", "greatest"),

@@ -25,30 +25,47 @@ def describe(summary: dict[str, Any]) -> list[str]:
     sentences = [f"Of {counted(summary['areas'], 'area')}: {tally}."]
     if people := summary["population"]:
         sentences.append(
-            f"Population ({people['source']}): {people['excluded']:,.0f} of "
-            f"{people['in_areas']:,.0f} on excluded ground, and {people['unstudied']:,.0f} on "
-            "ground that was not studied."
+            f"{people['excluded']:,.0f} people live in the exclusion zone, out of "
+            f"{people['in_areas']:,.0f} in these areas."
         )
+        if (unstudied := people["unstudied"]) >= 0.5:
+            sentences.append(f"{unstudied:,.0f} people live on ground that was not studied.")
         if (total := people["in_raster"]) and total - people["in_areas"] >= 0.5:
             outside = total - people["in_areas"]
-            sentences.append(f"The raster holds {total:,.0f}, of which {outside:,.0f} in no area.")
+            sentences.append(
+                f"The raster counts {total:,.0f} people, of whom {outside:,.0f} live outside all "
+                "the areas."
+            )
     return sentences
+
+
+def population_note(summary: dict[str, Any]) -> list[str]:
+    """A sentence on how people were counted, if they were."""
+    if not (people := summary["population"]):
+        return []
+    kind, _, name = people["source"].partition(" ")
+    if kind == "raster":
+        return [f"The population comes from the raster {name}."]
+    return [
+        f"The population comes from the column {name.rpartition(', ')[0]}. People are assumed to "
+        "be spread evenly over each area."
+    ]
 
 
 def describe_change(summary: dict[str, Any]) -> list[str]:
     if not (changed := summary["changed"]):
         return []
     gained, lost = (counted(changed[name], "area") for name in ("gained", "lost"))
-    return [f"The exclusion zone gained ground in {gained}, and lost ground in {lost}."]
+    return [f"The exclusion zone grew in {gained}, and shrank in {lost}."]
 
 
 def _percent(value: float) -> str:
-    """Never rounded to all or nothing."""
+    """A percentage that is never rounded to 0 or to 100."""
     return "<0.1" if 0 < value < 0.1 else ">99.9" if 99.9 < value < 100 else f"{value:.1f}"
 
 
-def standing(figures: pd.DataFrame) -> list[str]:
-    """Each area's verdict, with the share that it rests on."""
+def verdict_texts(figures: pd.DataFrame) -> list[str]:
+    """Each area's verdict in words, with the percentage that is excluded or studied."""
 
     def words(verdict: str, excluded: float, studied: float) -> str:
         if verdict == "partly excluded":
@@ -69,17 +86,17 @@ def _down(value: float) -> str:
 _FORMS: dict[str, tuple[str, Any]] = {
     "label": ("Area", str),
     "verdict": ("Verdict now", str),
-    "excluded_population": ("People excluded", "{:,.0f}".format),
+    "excluded_population": ("People in the zone", "{:,.0f}".format),
     "excluded_km2": ("Excluded km²", area),
     "excluded_percent": ("Excluded %", _percent),
     "studied_percent": ("Studied %", _percent),
     "worst_margin_db": ("Worst margin dB", _down),
-    "max_eirp_dbm": ("Largest EIRP dBm", _down),
+    "max_eirp_dbm": ("Highest EIRP dBm", _down),
     "ruling_site": ("Site", str),
     "gained_km2": ("Gained km²", area),
     "lost_km2": ("Lost km²", area),
-    "gained_population": ("People gained", "{:,.0f}".format),
-    "lost_population": ("People lost", "{:,.0f}".format),
+    "gained_population": ("People newly in the zone", "{:,.0f}".format),
+    "lost_population": ("People no longer in it", "{:,.0f}".format),
 }
 
 
@@ -97,7 +114,7 @@ def _listing(title: str, figures: pd.DataFrame, columns: Sequence[str], most: in
 
 
 def most_affected(figures: pd.DataFrame, most: int) -> TextTable:
-    """By people if they were counted, and otherwise by surface. `figures` has a `label`."""
+    """The areas with most excluded people, or else most km². `figures` has a `label`."""
     order = [name for name in ("excluded_population", "excluded_km2") if name in figures]
     ranked = figures[figures["excluded_km2"] > 0].sort_values(order, ascending=False, kind="stable")
     names = list(_FORMS)
@@ -127,4 +144,4 @@ def most_changed(figures: pd.DataFrame, most: int) -> TextTable:
     sizes = figures.filter(["gained_km2", "lost_km2"]).sum(axis=1)
     ranked = figures.loc[sizes[sizes > 0].sort_values(ascending=False, kind="stable").index]
     names = list(_FORMS)
-    return _listing("Areas that gained or lost", ranked, [*names[:2], *names[9:]], most)
+    return _listing("Areas where the zone grew or shrank", ranked, [*names[:2], *names[9:]], most)

@@ -4,13 +4,15 @@ from typing import Any
 
 # By the kind of `range_km`: what a map that leaves sites out does not say.
 RANGE_NOTES = {
-    "fixed": "Beyond its range_km a site was not computed, and counts as protected. So a zone may "
-    "be incomplete, a positive margin may be too high, and an infinite one was not computed.",
-    "night": "Beyond its range_km a site was not computed. That ground is allowed only where no "
-    "terrain could bring it within reach. A zone may be incomplete, and a positive margin may be "
-    "too high.",
-    "auto": 'range_km = "auto" skips a site where it can restrict nothing. The zones are whole, '
-    "but a positive margin may be too high, and an infinite one is positive but was not computed.",
+    "fixed": "No loss was computed beyond a site's range_km, and that ground counts as allowed for "
+    "the site. So a zone may be incomplete, and a positive margin may be too high. An infinite "
+    "margin means that nothing was computed.",
+    "night": "No loss was computed beyond a site's range_km. That ground is allowed only where a "
+    "transmitter could not exceed the site's limit over any terrain. A zone may be incomplete, and "
+    "a positive margin may be too high.",
+    "auto": 'With range_km = "auto", a site is skipped where it is too far away to exclude '
+    "anything. The zones are complete, but a positive margin may be too high. An infinite margin "
+    "is positive, but was not computed.",
 }
 
 
@@ -41,7 +43,7 @@ def _channels(name: str, km2: list[float]) -> str:
 
 
 def describe(summary: dict[str, Any]) -> list[str]:
-    """Of a map, a merged map or a comparison."""
+    """The sentences that sum up a map, a merged map or a comparison."""
     if "gained_km2" in summary:
         return _change(summary)
     excluded, whole = summary["excluded_km2"], summary["area_km2"]
@@ -59,14 +61,14 @@ def _share(excluded_km2: float, whole_km2: float) -> str:
 
 
 def describe_transmitters(kinds: list[dict[str, Any]]) -> list[str]:
-    """Of a night that has several."""
+    """The excluded area for each transmitter of a night, if it has several."""
     if len(kinds) < 2:
         return []
     lines = [f"Excluded for {k['name']}: {_share(k['excluded_km2'], k['area_km2'])}" for k in kinds]
     areas_km2 = [kind["area_km2"] for kind in kinds]
     if min(areas_km2) < 0.99 * max(areas_km2):
         lines.append(
-            "These were studied over different areas. The total counts only the ground that is "
-            "excluded for one of them, or was studied for all."
+            "These transmitters were studied over different areas. The total counts only ground "
+            "that is excluded for at least one of them, or that was studied for all of them."
         )
     return lines

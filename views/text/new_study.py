@@ -21,41 +21,43 @@ _TEMPLATE = """\
 name = {name}
 
 [terrain]
-# Files or folders; the first with data wins. `quietzone terrain fetch` fills this folder.
+# Files or folders. Where they overlap, the first is used. `quietzone terrain fetch` fills this one.
 sources = {folder}
 
 [area]
-radius_km = 100  # round the site. Or bounds = [west, south, east, north], or polygon = "file"
-crs = "EPSG:{epsg}"  # the site's UTM zone; a national grid in metres does as well
+radius_km = 100  # around the site. Or bounds = [west, south, east, north], or polygon = "file"
+crs = "EPSG:{epsg}"  # the site's UTM zone; you can also use a national grid in metres
 resolution = "100 m"
 
 [propagation]
 {model}
 frequency_ghz = {frequency_ghz!r}  # CHECK: in the band to protect
-time_percent = 2  # the share of time for which the limit may be passed; radio astronomy uses 2
+time_percent = 2  # the limit may be exceeded for this % of the time; radio astronomy uses 2
 {climate}
 
 [[sites]]  # the receiver to protect; repeat the table for more
 {site}
 
-[[transmitters]]  # tried at every pixel; repeat the table for more
+[[transmitters]]  # placed at every pixel in turn; repeat the table for more
 name = "transmitter"
-height_m = 10  # CHECK: above the ground
-eirp = "-30 dBm per MHz"  # CHECK: what it radiates in the site's band
+height_m = 10  # CHECK: the antenna's height above the ground
+eirp = "-30 dBm per MHz"  # CHECK: the EIRP in the site's band
 """
 _EXTRAPOLATED = """\
 model = "p452-18"
-extrapolate = true  # P.452 is stated up to 50 GHz
+extrapolate = true  # P.452 is valid only up to 50 GHz
 air = "altitude"  # gas absorbs less on a high path"""
 _OWN_CLIMATE = """\
-# CHECK: give the local refractivity, from ITU-R P.452's maps. Until then, runs warn.
+# CHECK: give the local refractivity, from ITU-R P.452's maps. Without it, runs give a warning.
 # delta_n = 45
 # n0 = 325"""
 _PRESET_CLIMATE = "# delta_n and n0, the refractivity, come from the site's preset."
 _BARE_SITE = """\
-height_m = 10  # CHECK: of the antenna, above the ground
+height_m = 10  # CHECK: the antenna's height above the ground
 gain_dbi = 0  # toward the horizon; ITU-R RA.769 takes 0 for a radio telescope"""
-_RA769 = 'limit = "ra769"  # CHECK: that of ITU-R RA.769. Or a level, as in "-205 dBW in 10MHz"'
+_RA769 = (
+    'limit = "ra769"  # CHECK: ITU-R RA.769, or a level such as "-205 dBW in 10MHz"'
+)
 _OTHER_BAND = 'limit = "-205 dBW in 10MHz"  # CHECK: only an example, as RA.769 lists no band here'
 
 
@@ -83,7 +85,7 @@ def new_study(
         site |= {"lon": place[0], "lat": place[1]}
     keys = Presets(Path(), None, Inputs()).apply(site)
     if not {"lon", "lat"} <= keys.keys():
-        raise InputError(f"The preset {shown(preset)} has no place: give --site LON,LAT too.")
+        raise InputError(f"The preset {shown(preset)} has no position: give --site LON,LAT too.")
     if frequency_ghz is None:
         frequency_ghz = _first_band_ghz(keys) if preset else HYDROGEN_LINE_GHZ
     lines = [f"{key} = {_toml(value)}" for key, value in site.items()]

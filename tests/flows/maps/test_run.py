@@ -62,9 +62,9 @@ def test_the_summary_agrees_with_the_layer(first):
 
 def test_stderr_holds_no_library_noise(first):
     assert first["done"].stderr.splitlines() == [
-        "Staging terrain: 3",
-        "Computing losses: 12",
-        "Making layers: 6",
+        "Preparing terrain: 3 steps",
+        "Computing losses: 12 steps",
+        "Making layers: 6 steps",
         "Warning: The terrain rises steeply next to these antennas, so their losses may be too "
         "high. If a site is on a summit, give its altitude_m, or finer terrain.",
         "  Site       Altitude m  Terrain nearby m",

@@ -133,7 +133,7 @@ def test_warnings_are_of_one_class_and_point_at_the_caller(store, client):
         (lambda store: quietzone.sample("map", store=store), "either a list"),
         (lambda store: quietzone.sample("map", store=store, at=(1, 2, 3)), "LON,LAT"),
         (lambda store: quietzone.export("map", "a.tif", store, bounds=(4, 46)), "WEST,SOUTH"),
-        (lambda store: quietzone.export(quietzone.loss_map(MAP), "a.tif"), "no stored run"),
+        (lambda store: quietzone.export(quietzone.loss_map(MAP), "a.tif"), "not a stored run"),
         (lambda store: quietzone.aggregate(["map"], store, how="mean"), "must be one of"),
         (lambda store: quietzone.aggregate([], store), "runs of one store"),
     ],

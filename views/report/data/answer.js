@@ -1,7 +1,7 @@
 // The answer for what the reader searched for or clicked. It stays until the next question.
 
 const ANSWER_HINT = "Search for a place, or click the map, to get its answer here.";
-const RANGE_CAUTION = "A zone goes on beyond the distance that was studied, so this may not be the whole answer.";
+const RANGE_CAUTION = "A zone continues beyond the distance that was studied, so this answer may be incomplete.";
 let unanswered = null; // why the last search has no answer
 
 function answerFor(target) {
@@ -86,7 +86,7 @@ function answerParts() {
   return [result?.verdict ?? "", verdict ? `${chosen.label}: ${verdict}` : chosen.label, [
     ...paragraph(chosen.caution, "caution"),
     ...paragraph(result && reasonFor(result), "reason"),
-    ...paragraph(hasShares && `Of its ground: ${result.standing}.`),
+    ...paragraph(hasShares && `Share of its area: ${result.standing}.`),
     ...paragraph(data.rangeTooShort && result?.verdict === "allowed" && RANGE_CAUTION, "caution"),
     ...placeDetails(result),
     ...(result ? answersByTransmitter() : []),

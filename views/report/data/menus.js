@@ -39,7 +39,7 @@ function showCase() {
   if (layers.selectedOptions[0]?.disabled) layers.selectedIndex = [...layers.options].findIndex((each) => !each.disabled);
   const canChoose = data.cases.some((each) => transmitterOf(each) !== null);
   const about = kindNamed(transmitterOf(shownCase()))?.about ??
-    (canChoose ? "Choose your transmitter. Until then, a place is excluded if any one of them is." : "");
+    (canChoose ? "Choose your transmitter. Until you do, a place is shown as excluded if any transmitter is excluded there." : "");
   byId("about-case").textContent = about && `${about} Ground with no colour was not studied.`;
 }
 

@@ -60,7 +60,7 @@ function showReadout() {
       lines.push(element("div", { className: "area" }, `${area.label}, as a whole: ${standing}`));
     }
     if (station) lines.push(element("div", { id: "station" }, `Station ${station.id}: ${stationStanding(station)}`));
-    if (site) lines.push(element("div", { className: "note marker" }, `The nearby ▲ marks where ${site.name} stands.`));
+    if (site) lines.push(element("div", { className: "note marker" }, `The nearby ▲ marks the site ${site.name}.`));
   }
   byId("readout").replaceChildren(...(lines.length ? lines : [READOUT_HINT]));
 }
