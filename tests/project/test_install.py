@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import sysconfig
@@ -10,6 +11,7 @@ import venv
 import zipfile
 from pathlib import Path
 
+import httpx
 import pytest
 from studies import ROOT
 
@@ -52,7 +54,8 @@ def test_the_wheel_holds_every_file_under_one_name(source, wheel):
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_it_runs_from_a_folder_with_its_own_flows_and_tasks(source, wheel, tmp_path, origin):
+def test_it_runs_the_demo_and_the_desk(source, wheel, tmp_path, origin):
+    """The working folder has its own `flows/` and `tasks/`, which must not be imported."""
     # The new environment borrows this one's libraries, but not its editable Quietzone.
     home = tmp_path / "venv"
     venv.create(home, symlinks=True)
@@ -75,3 +78,19 @@ def test_it_runs_from_a_folder_with_its_own_flows_and_tasks(source, wheel, tmp_p
         call(home / "bin/quietzone", "run", study, "--json", cwd=work, env=environment)
     )
     assert run["tiles_computed"] == 6 and run["summary"]["excluded_km2"] > 0
+
+    words = home / "bin/quietzone", "desk", study, "--port", "0"
+    with subprocess.Popen(words, cwd=work, env=environment, stdout=subprocess.PIPE) as desk:
+        try:
+            url = desk.stdout.readline().decode().removeprefix("The desk is ready at ").strip()
+            assert url.startswith("http://127.0.0.1:")
+            with httpx.Client(base_url=url, timeout=120, trust_env=False) as web:
+                page = web.get("/").text
+                row = {"id": "A-1", "lon": -84.38, "lat": 36.7, "height_m": 2, "eirp_dbm": -2}
+                (answer,) = web.post("/check", json=[row]).json()
+        finally:
+            desk.send_signal(signal.SIGINT)
+    # The page holds its scripts and styles, and so fetches none.
+    for asset in "desk/data/desk.js", "desk/data/desk.css", "report/data/map.js":
+        assert (ROOT / "views" / asset).read_text("utf-8") in page
+    assert answer["verdict"] == "pass" and answer["site"] == "radar"
