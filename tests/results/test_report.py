@@ -359,7 +359,10 @@ def test_areas_are_named_found_and_listed(store, show, tmp_path):
     assert [row[:2] for row in page.rows("areas")] == [
         [labels[row], f"{people:,.0f}"] for row, people in ranked.excluded_population.items()
     ]
-    assert f"{table.excluded_population.sum():,.0f} of 6,600" in page.find("#conclusion").text
+    assert (
+        f"{table.excluded_population.sum():,.0f} people live in the exclusion zone, out of 6,600"
+        in page.find("#conclusion").text
+    )
     outlined = page.picture()
     page.click("#outlines")
     assert page.picture() != outlined
