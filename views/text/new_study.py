@@ -55,9 +55,7 @@ _PRESET_CLIMATE = "# delta_n and n0, the refractivity, come from the site's pres
 _BARE_SITE = """\
 height_m = 10  # CHECK: the antenna's height above the ground
 gain_dbi = 0  # toward the horizon; ITU-R RA.769 takes 0 for a radio telescope"""
-_RA769 = (
-    'limit = "ra769"  # CHECK: ITU-R RA.769, or a level such as "-205 dBW in 10MHz"'
-)
+_RA769 = 'limit = "ra769"  # CHECK: ITU-R RA.769, or a level such as "-205 dBW in 10MHz"'
 _OTHER_BAND = 'limit = "-205 dBW in 10MHz"  # CHECK: only an example, as RA.769 lists no band here'
 
 
