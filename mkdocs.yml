@@ -34,8 +34,7 @@ nav:
           - publishing.md
           - deployment.md
       - A simulation:
-          - monte-carlo.md
-          - snapshots.md
+          - simulations.md
           - networks.md
           - satellites.md
   - Reference:

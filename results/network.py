@@ -20,7 +20,9 @@ def export_stations(run: Run, out: Path, layers: Sequence[str]) -> list[str]:
     data = open_group(run.store, run.asset("layers"))
     known = ["chosen", "stations"]["chosen" not in data :]
     if len(layers) > 1 or (name := layers[0] if layers else known[0]) not in known:
-        raise InputError(f"--layer: this network's {out.suffix} file takes {' or '.join(known)}.")
+        raise InputError(
+            f"--layer: for this network's {out.suffix} file, give {' or '.join(known)}."
+        )
     write_whole(out, network.content(data.load(), out.suffix.lower(), name == "chosen"))
     return [name]
 
@@ -30,8 +32,10 @@ def marked_stations(run: Run) -> tuple[list[dict[str, Any]], float | None, list[
     scenario, data = worst_scenario(run["summary"]), open_group(run.store, run.asset("layers"))
     radius_km = (scenario.get("solved_exclusion_km") or {}).get("high")
     one = data.sel({name: scenario["values"][name] for name in data.attrs["swept"]})
-    notes = [f"It shows the case {label(scenario['values'])}."] * bool(scenario["values"])
-    notes += [f"The ring is the circle of {radius_km:g} km."] if radius_km else []
+    notes = [f"The map shows the scenario with {label(scenario['values'])}."] * bool(
+        scenario["values"]
+    )
+    notes += [f"The circle is the exclusion radius of {radius_km:g} km."] if radius_km else []
     if "chosen" not in one:
         return [], radius_km, notes
     chosen, inside = one["chosen"].values > 0, one["distance_km"].values < (radius_km or 0)
@@ -42,6 +46,6 @@ def marked_stations(run: Run) -> tuple[list[dict[str, Any]], float | None, list[
         | {"verdict": "chosen" if chosen[i] else "spared"}
         for i in order[(chosen | inside)[order]]
     ]
-    closing = f"; the circle would close {inside.sum():,}" * bool(radius_km)
+    closing = f"; the circle would switch off {inside.sum():,}" * bool(radius_km)
     notes.append(f"Stations chosen for {action_on_chosen(scenario)}: {chosen.sum():,}{closing}.")
     return marked, radius_km, notes

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from quietzone.study.band_warnings import band_warnings
 from quietzone.study.keys.propagation import P528
+from quietzone.study.keys.simulation_rules import simulation_warnings
 from quietzone.study.keys.study import Study
 from quietzone.study.keys.transmitter import Transmitter
 from quietzone.study.messages import TableWarning, merged, some_of
@@ -26,7 +27,9 @@ def study_warnings(study: Study, is_flat: bool = False) -> list[str]:
     of_keys += *_roll_off_warnings(study), *band_warnings(study), *_aircraft_warnings(study)
     unswept = "sweep: only `run` tries its values. Here each key has the value of its own table."
     of_keys += (unswept,) * bool(study.sweep)
-    return merged([*study.inputs.warnings, *of_keys, *pattern_warnings(study)])
+    return merged(
+        [*study.inputs.warnings, *of_keys, *simulation_warnings(study), *pattern_warnings(study)]
+    )
 
 
 def extrapolation_warnings(

@@ -47,7 +47,7 @@ _SITE_PATHS = {"lon", "lat", "height_m", "altitude_m", "frequency_ghz", "delta_n
 
 
 def _too_fine(what: str) -> InputError:
-    return InputError(f"{what}. Choose a coarser area.resolution: grids near sites stay finer.")
+    return InputError(f"{what}. Choose a coarser area.resolution. Grids near sites stay fine.")
 
 
 class Deployment:
@@ -57,7 +57,7 @@ class Deployment:
         self.region = region = region_of(study)
         self.grid = grid = region.grid
         if (pixels := grid.width * grid.height) > MOST_PIXELS:
-            raise _too_fine(f"area: {pixels:,} pixels is past a simulation's {MOST_PIXELS:,}")
+            raise _too_fine(f"area: it has {pixels:,} pixels; the limit is {MOST_PIXELS:,}")
         self.area_km2 = np.zeros((grid.height, grid.width), np.float32)
         for tile in region.tiles:
             cover = inside(grid, tile, region.cover(tile))
@@ -85,7 +85,8 @@ class Deployment:
             raise InputError(f"monte_carlo.density: {density} is nowhere above 0 in the area")
         if missed := self.area_km2[np.isnan(weights)].sum() / self.area_km2.sum():
             self.warnings.append(
-                f"{density.name} leaves out {100 * missed:.2g} % of the area. None is drawn there."
+                f"{density.name} has no data for {100 * missed:.2g} % of the area, so no "
+                "transmitter is placed there."
             )
         return np.nan_to_num(weights)
 

@@ -40,7 +40,10 @@ def _check(runs: list[Run], study: Study) -> None:
     seed, count = Counter(seed for run in runs for seed in run["seeds"]).most_common(1)[0]
     if count > 1:
         sharing = " and ".join(run.id for run in runs if seed in run["seeds"])
-        raise InputError(f"Runs {sharing} share seed {seed}, so their draws would count twice.")
+        raise InputError(
+            f"Runs {sharing} share seed {seed}, so their draws would count twice. "
+            "Give each run its own monte_carlo.seed."
+        )
 
 
 def pool_runs(runs: list[Run], store: Store, name: str) -> Run:

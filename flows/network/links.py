@@ -67,8 +67,8 @@ def site_links(
         distance_km = bearing_and_range(place, listed.lon, listed.lat)[1]
         if far := int((distance_km > MAX_PATH_KM).sum()):
             warnings.append(
-                f"{far:,} stations lie over {MAX_PATH_KM:,} km from {shown(site.name)}, and add "
-                "nothing there."
+                f"{far:,} stations lie over {MAX_PATH_KM:,} km from {shown(site.name)}, so they "
+                "are left out of its sum."
             )
         for ground, (sites, spacing_m, terrain_key) in enumerate(grounds):
             if not (placed_site := sites.get(number)):

@@ -81,7 +81,11 @@ class NetworkPlan:
         self.study, self._store, self.network = study, store, network_of(study)
         self.studies = scenarios(study)
         if (curves := len(self.studies) * len(study.sites)) > MOST_CURVES:
-            raise InputError(f"sweep × sites makes {curves:,} curves; the limit is {MOST_CURVES:,}")
+            raise InputError(
+                f"monte_carlo.sweep: scenarios × sites is {curves:,}; the limit is "
+                f"{MOST_CURVES:,}. "
+                "Sweep fewer values."
+            )
         self._lists = read_lists(study)
         self._check_lists(curves)
         self.warnings: list[str] = []
@@ -100,11 +104,14 @@ class NetworkPlan:
         self.warnings = list(dict.fromkeys(self.warnings))
         self.batches = batch_sizes(self.network.trials)
         if len({digest_of(each.labels.line) for each in self.stations}) > 1:
-            raise InputError("monte_carlo.sweep: it changes which rows can be simulated")
+            raise InputError(
+                "monte_carlo.sweep: some rows of the station list are valid in one scenario and "
+                "faulty in another. Correct those rows, or make a study for each value."
+            )
         if (draws := sum(sum(self._draws(scenario)) for scenario in self.scenarios)) > MOST_DRAWS:
             raise InputError(
-                f"monte_carlo: trials × sectors × sites × sweep makes {draws:.1e} draws; the limit "
-                f"is {MOST_DRAWS:.0e}. Choose fewer trials."
+                f"monte_carlo: trials × sectors × sites × scenarios is {draws:.1e} draws; the "
+                f"limit is {MOST_DRAWS:.0e}. Choose fewer trials."
             )
         names = [digest_of(*each.labels) for each in self.stations[:1]]
         contents = [scenario.key for scenario in self.scenarios], names, list(self.network.sweep)
@@ -115,10 +122,13 @@ class NetworkPlan:
         antennas = sum(len(site.mountings) for site in self.study.sites)
         for what, count, most in (
             ("stations × the sites' antennas", stations * antennas, MOST_PATHS),
-            ("stations × sites × sweep", stations * curves, MOST_SHARES),
+            ("stations × sites × scenarios", stations * curves, MOST_SHARES),
         ):
             if count > most:
-                raise InputError(f"{what} makes {count:,}; the limit is {most:,}. Split the study.")
+                raise InputError(
+                    f"The network is too large: {what} is {count:,}; the limit is {most:,}. "
+                    "Split the study."
+                )
 
     def _scenario(self, study: Study) -> NetworkScenario:
         self.warnings += study_warnings(study) + self.network.time_warnings(study.propagation)
@@ -223,12 +233,13 @@ class NetworkPlan:
         if (expected := own.per_km2 * deployment.area_km2.sum(dtype=float)) > MOST_PLACED:
             raise InputError(
                 f"transmitters[{number}] ({shown(own.name)}): per_km2 makes {expected:,.0f} "
-                f"stations in each trial; the limit is {MOST_PLACED:,}"
+                f"stations in each trial; the limit is {MOST_PLACED:,}. Lower per_km2, or "
+                "choose a smaller area."
             )
         if own.antenna and own.antenna.is_round and len(study.frequencies_ghz) > 1:
             raise InputError(
-                f"transmitters[{number}] ({shown(own.name)}): per_km2 with a dish takes one "
-                "frequency. Make a study for each site."
+                f"transmitters[{number}] ({shown(own.name)}): with per_km2 and a dish antenna, "
+                "all sites must have the same frequency. Make a study for each frequency."
             )
         if own.forms_beams and own.tilt_deg is None:
             self.warnings.append(untilted_warning(own.name))

@@ -43,8 +43,8 @@ def read_lists(study: Study) -> Lists:
             lists[each.name] = _each_direction(within_reach(study, listed)[0])
         if (count := sum(len(listed.stations) for listed in lists.values())) > MOST_STATIONS:
             raise InputError(
-                f"the lists hold {count:,} stations; the limit is {MOST_STATIONS:,}. "
-                "Narrow them with where or system."
+                f"The station lists hold {count:,} stations; the limit is {MOST_STATIONS:,}. "
+                "Select fewer with stations.where or stations.system."
             )
     named = {
         n for each in lists.values() for s in each.stations for n in (s.transmitter, s.antenna)
@@ -53,7 +53,7 @@ def read_lists(study: Study) -> Lists:
         if not (each.stations or each.per_km2 or each.name in named):
             raise InputError(
                 f"transmitters[{index}] ({shown(each.name)}) has neither stations nor per_km2, "
-                "and no row names it"
+                "and no row of a station list names it. Give it one of these keys, or remove it."
             )
     return lists
 
@@ -65,7 +65,9 @@ def _each_direction(listed: StationList) -> StationList:
         each._replace(note=DIRECTIONS[1]) if is_return else each
         for each, is_return in zip(ends.listed.stations, ends.is_return.tolist(), strict=True)
     ]
-    warning = f"{listed.path}: a network takes each station as stated, without its uncertainty."
+    warning = (
+        f"{listed.path}: a network uses each station's stated values, and ignores its uncertainty."
+    )
     warnings = listed.warnings + [warning] * any(each.uncertainty for each in stations)
     return listed._replace(stations=stations, warnings=warnings)
 
@@ -142,7 +144,8 @@ class NetworkStations:
         self.warnings += [f"Left out of the network: {each}." for each in faults[:_MOST_NAMED]]
         if more := max(len(faults) - _MOST_NAMED, 0):
             self.warnings.append(
-                f"{listed.path}: {counted(more, 'more row')} left out. `quietzone check` names all."
+                f"{listed.path}: the network leaves out {counted(more, 'more row')}. "
+                "`quietzone check` lists every faulty row."
             )
 
 
@@ -180,6 +183,4 @@ def _sea_warnings(
 
 
 def untilted_warning(name: str) -> str:
-    return (
-        f"Transmitter {shown(name)} forms beams and has no tilt_deg, so its panels stand upright."
-    )
+    return f"Transmitter {shown(name)} forms beams and has no tilt_deg, so a tilt of 0° is assumed."

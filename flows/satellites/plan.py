@@ -47,8 +47,8 @@ class SatellitePlan:
         curves = len(self.scenarios) * len(study.sites) * len(groups_of(study))
         if curves > MOST_CURVES:
             raise InputError(
-                f"scenarios × sites × systems is {curves:,}; the limit is {MOST_CURVES}. "
-                "Sweep fewer values."
+                f"monte_carlo: scenarios × sites × systems is {curves:,}; the limit is "
+                f"{MOST_CURVES}. Sweep fewer values."
             )
         self.orbits = self._read_orbits()
         self._stored = {name: _stored(each, store) for name, each in self.orbits.items()}
@@ -90,8 +90,8 @@ class SatellitePlan:
                 _check_count(count := count + len(found[each.orbits].elements))
             if sum(len(each.elements) for each in found.values()) > MOST_SWEPT_SATELLITES:
                 raise InputError(
-                    "monte_carlo.sweep: its shells have over the limit of "
-                    f"{MOST_SWEPT_SATELLITES:,} satellites in all. Sweep fewer values."
+                    "monte_carlo.sweep: the shells of all scenarios have more than "
+                    f"{MOST_SWEPT_SATELLITES:,} satellites together. Sweep fewer values."
                 )
         return found
 
@@ -136,8 +136,8 @@ class SatellitePlan:
         for index, (site, sky_view) in enumerate(zip(study.sites, sky_views, strict=True)):
             if not len(sky_view.pointing(site, lowest_deg).numbers):
                 raise InputError(
-                    f"{study.site_key(index)} has nowhere to point: its elevation_deg is under its "
-                    "horizon, or under monte_carlo.min_elevation_deg."
+                    f"{study.site_key(index)} has nowhere to point: its whole elevation_deg is "
+                    "below its horizon or monte_carlo.min_elevation_deg. Change one of these."
                 )
         return Sky(study, [self._stored[each.orbits] for each in study.transmitters], sky_views)
 

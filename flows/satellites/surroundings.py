@@ -61,15 +61,16 @@ class Surroundings:
         site, name, found = self._site, shown(self._site.name), []
         if not site.antenna:
             found.append(
-                f"Site {name} has no antenna, so it takes one gain in every direction. A dish's "
-                'beam is far stronger: give one as in { pattern = "ra1631", diameter_m = 25 }.'
+                f"Site {name} has no antenna, so it has the same gain in every direction. A "
+                "dish's main beam receives far more. Give an antenna, as in "
+                '{ pattern = "ra1631", diameter_m = 25 }.'
             )
         if not self.terrain and site.horizon == "terrain":
             found.append(f"The terrain is flat, so site {name} has a flat horizon.")
         if not self.terrain and site.altitude_m is None and satellites_of(self._study).gas:
             found.append(
                 f"Site {name} has no altitude_m, so gas is counted from sea level. That "
-                "overstates the loss to a high site."
+                "overstates the loss to a high site. Give its altitude_m."
             )
         return found
 

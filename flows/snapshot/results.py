@@ -83,7 +83,8 @@ def make(study: Study, failures: np.ndarray, trials: int) -> RunResults:
     warnings = []
     if with_interval(np.zeros(()), trials)[2] > snapshot.tolerated_percent:
         warnings.append(
-            f"{trials:,} trials cannot show a share under {snapshot.tolerated_percent:g} %."
+            f"{trials:,} trials cannot show that failures are under "
+            f"{snapshot.tolerated_percent:g} %. Raise monte_carlo.trials."
         )
     picture = snapshot_png(study.name, snapshot, trials, distance_km, panels)
     variables = _variables(study, distance_km, failures, percents)
@@ -92,17 +93,17 @@ def make(study: Study, failures: np.ndarray, trials: int) -> RunResults:
 
 def _conclusion(snapshot: Snapshot, cases: list[dict[str, Any]], trials: int) -> str:
     worst = max(cases, key=lambda case: case["separation_high_km"] or np.inf)
-    pair = f"{shown(worst['site'])} from {shown(worst['transmitter'])}"
-    tolerated = f"at most {snapshot.tolerated_percent:g} %"
+    pair = f"{shown(worst['transmitter'])} against {shown(worst['site'])}"
+    tolerated = f"{snapshot.tolerated_percent:g} % of trials"
     if (km := worst["separation_high_km"]) is None:
         finding = (
-            f"Even at {snapshot.distance_km[1]:g} km, failures of {pair} may not be {tolerated}."
+            f"Even at {snapshot.distance_km[1]:g} km, more than {tolerated} may fail for {pair}."
         )
     elif km == snapshot.distance_km[0]:
-        finding = f"Failures are {tolerated} at every distance tried."
+        finding = f"At most {tolerated} fail at every distance that was tried."
     else:
-        finding = f"Failures are {tolerated} from {km:.3g} km on, which {pair} needs."
-    return f"{finding} Intervals are at 95 %, from {trials:,} trials."
+        finding = f"At most {tolerated} fail beyond {km:.3g} km, the separation needed for {pair}."
+    return f"{finding} The confidence intervals are at 95 %, from {trials:,} trials."
 
 
 def _variables(

@@ -48,10 +48,17 @@ class TimelinePlan:
         self.study, self._store, self.timeline = study, store, timeline_of(study)
         self.scenarios = scenarios(study)
         if (curves := len(self.scenarios) * len(study.sites)) > MOST_CURVES:
-            raise InputError(f"sweep × sites makes {curves:,} curves; the limit is {MOST_CURVES:,}")
+            raise InputError(
+                f"monte_carlo.sweep: scenarios × sites is {curves:,}; the limit is "
+                f"{MOST_CURVES:,}. "
+                "Sweep fewer values."
+            )
         swept = {key.rpartition(".")[2] for key in self.timeline.sweep}
         if "channels" in swept and "channels" in self.timeline.solve:
-            raise InputError("monte_carlo: channels cannot be both swept and solved for")
+            raise InputError(
+                "monte_carlo: channels cannot be both swept and solved for. Remove it from sweep "
+                "or from solve."
+            )
         warned = (
             study_warnings(s) + self.timeline.time_warnings(s.propagation) for s in self.scenarios
         )
@@ -171,8 +178,8 @@ class TimelinePlan:
             count += traffic.levels.size * traffic.activity * each
         if count > MOST_LOOK_UPS:
             raise InputError(
-                f"monte_carlo: a period takes about {count:,.0f} look-ups; the limit is "
-                f"{MOST_LOOK_UPS:,}. Lengthen step_s or call_minutes."
+                f"monte_carlo: a period needs about {count:,.0f} look-ups of a loss; the limit is "
+                f"{MOST_LOOK_UPS:,}. Raise step_s or call_minutes, or lower channels."
             )
         return math.ceil(count)
 
@@ -188,8 +195,9 @@ class TimelinePlan:
         for site, victim in enumerate(victims_of(study, study.transmitters[0])):
             if len({Spectrum(victim, each).ruling.name for each in study.transmitters}) > 1:
                 self.warnings.append(
-                    f"At {study.site_key(site)}, different limits rule for different transmitters. "
-                    "Their shares of those limits are added, which errs toward protection."
+                    f"At {study.site_key(site)}, the strictest limit differs between transmitters. "
+                    "Each one's power is divided by its own limit before they are added, which "
+                    "can overstate the data loss."
                 )
 
     def _check_satellite(self, transmitter: Transmitter, deployment: Deployment) -> None:
@@ -199,6 +207,7 @@ class TimelinePlan:
             nearness = np.cos(np.radians(apart_deg)) * math.cos(math.radians((south + north) / 2))
             if nearness.min() < 0.151:  # the Earth's radius over the orbit's
                 raise InputError(
-                    f"transmitter {shown(transmitter.name)}: an end of satellite_lon is below "
-                    "the horizon of the area. West is negative."
+                    f"transmitter {shown(transmitter.name)}: a satellite at one end of "
+                    "satellite_lon is below the horizon of the area. Check the longitudes: west "
+                    "is negative."
                 )

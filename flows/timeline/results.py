@@ -89,13 +89,17 @@ def make(study: Study, tallies: Tallies, periods: int, zone: Zone | None) -> Run
 
 def _warnings(study: Study, estimates: TimelineEstimates) -> list[str]:
     found = [
-        f"No value of {name} up to {estimates.axes[name][-1]:g} is enough in some case."
+        f"In at least one scenario, no value of {name} up to {estimates.axes[name][-1]:g} protects "
+        "every site."
         for name, each in estimates.solved.items()
         if np.isnan(each.estimate).any()
     ]
     precision = timeline_of(study).precision_percent
     if precision and (widest := estimates.widest_percent()) > precision:
-        found.append(f"The precision is ±{widest:.2g} %, not {precision:g}. Raise periods.")
+        found.append(
+            f"The run reached a precision of ±{widest:.2g} %, but precision_percent is "
+            f"{precision:g}. Raise periods."
+        )
     return found
 
 

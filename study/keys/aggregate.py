@@ -1,4 +1,4 @@
-"""What the kinds of [monte_carlo] table share that add up many transmitters."""
+"""The keys of [monte_carlo] that simulations of many transmitters share."""
 
 from pathlib import Path
 from typing import Annotated, ClassVar, Literal
@@ -12,9 +12,9 @@ from quietzone.study.reading import fields
 from quietzone.study.reading.quantities import between
 
 TIME_PERCENTS = (0.001, 0.004, 0.015, 0.05, 0.12, 0.25, 0.5, 1, 2, 3.5, 6, 10, 18, 30, 42, 50)
-"""Those of the loss grids, between which a drawn one is interpolated."""
+"""The time percentages of the loss grids, between which a drawn one is interpolated."""
 ZONE_PERCENT = 2
-"""That of the loss which draws a terrain-shaped zone."""
+"""The time percentage of the loss that defines a terrain-shaped zone."""
 
 
 def _density(value: object, info: ValidationInfo) -> object:
@@ -27,7 +27,11 @@ class Swept(Simulation):
     SWEPT: ClassVar[tuple[str, ...]] = ()
     """The keys of the table that a sweep may change."""
 
-    sweep: Sweep = Field(default={}, description="Keys, each with the values to try.")
+    sweep: Sweep = Field(
+        default={},
+        description="Keys of the study, each with a list of values. Every combination is "
+        "simulated.",
+    )
 
 
 class Aggregate(Swept):
@@ -37,11 +41,13 @@ class Aggregate(Swept):
     PERCENTS: ClassVar[tuple[float, ...]] = TIME_PERCENTS
 
     tolerated_percent: Annotated[float, between(0.001, 99, "%")] = Field(
-        default=2.0, description="The share of periods or trials that a site may lose."
+        default=2.0,
+        description="The share of periods or trials that a site may lose.",
     )
     density: Annotated[Literal["area", "degrees"] | Path, BeforeValidator(_density)] = Field(
         default="area",
-        description='Where places are drawn: evenly by "area" or "degrees", or as a GeoTIFF says.',
+        description='How random transmitters are spread: uniformly by "area" or by "degrees", or '
+        "as a GeoTIFF of density in any CRS, where no data means 0.",
     )
     exclusion_km: Annotated[float, between(0, fields.MAX_PATH_KM, "km")] = Field(
         default=0.0, description="Transmitters are silent within this distance of any site."

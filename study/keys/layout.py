@@ -71,18 +71,22 @@ _Cell = str | float | bool
 
 
 class Layout(Table):
-    """How to read a list. Messages spell it as a study file does."""
+    """The keys that say how to read a list."""
 
     columns: Annotated[dict[str, str], BeforeValidator(_columns)] = Field(
         default={},
-        description='The header or number of each key\'s column: { name = "Site", lat = "#10" }.',
+        description="The column that holds each value, by its header or number, as in "
+        '{ name = "Site", lat = "#10" }. Other columns are recognised by their headers.',
     )
     where: Annotated[
         dict[str, tuple[str, ...]],
         BeforeValidator(_where, json_schema_input_type=dict[str, _Cell | list[_Cell]]),
-    ] = Field(default={}, description='Only the rows with these cells: { Country = "France" }.')
+    ] = Field(
+        default={},
+        description='Only rows with these values are read, as in { Country = "France" }.',
+    )
     crs: Annotated[str, BeforeValidator(_crs, str | int)] | None = Field(
-        default=None, description='The coordinate system of x and y, as in "EPSG:2154".'
+        default=None, description='The coordinate system of the columns x and y, as in "EPSG:2154".'
     )
 
     @classmethod

@@ -29,5 +29,6 @@ class Simulation(Table):
     """The keys in which runs may differ and still be pooled."""
 
     seed: Annotated[int, whole(0, 2**53)] = Field(
-        default=1, description="The same seed gives the same results."
+        default=1,
+        description="The seed of the random numbers. The same seed gives the same results.",
     )

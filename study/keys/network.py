@@ -18,7 +18,7 @@ Unknown = Literal["exclusion_km", "power_cut_db", "stations"]
 
 
 class Network(Aggregate):
-    """Every station at once, and the share of trials in which their sum passes a limit."""
+    """A simulation of how often the total power of a network's stations exceeds a limit."""
 
     EFFORT: ClassVar[tuple[str, ...]] = "seed", "trials"
     MOST_ENTRIES: ClassVar[int] = 50  # sites, and transmitters
@@ -32,16 +32,22 @@ class Network(Aggregate):
 
     kind: Literal["network"] = Field(description="The kind of simulation.")
     trials: Annotated[int, whole(1000, 10**8)] = Field(
-        default=100_000, description="How many times the whole network is drawn."
+        default=100_000,
+        description="The number of trials.",
     )
     time: Annotated[Literal["shared", "independent"], fields.ANY_CASE] = Field(
-        default="shared", description="Whether all stations share a trial's time percentage."
+        default="shared",
+        description="Whether all stations share a trial's time percentage. That is usual, because "
+        "ducting covers whole regions.",
     )
     solve: Annotated[tuple[Unknown, ...], LISTED] = Field(
-        default=(), description="The measures whose just-sufficient values are wanted."
+        default=(),
+        description="The mitigations to solve for.",
     )
     extra_filter_db: Annotated[float, between(0.1, 300, "dB")] | None = Field(
-        default=None, description="What the chosen stations add. Left out, they are switched off."
+        default=None,
+        description="The attenuation of a filter added to the chosen stations. If left out, they "
+        "are switched off.",
     )
 
     @model_validator(mode="after")
@@ -51,7 +57,7 @@ class Network(Aggregate):
         return self
 
     def misfit(self, transmitters: Sequence[Transmitter], has_area: bool) -> str | None:
-        """What a network cannot make of the other tables."""
+        """The first conflict between a network and the study's other tables."""
         has_list = any(each.stations for each in transmitters)
         for index, each in enumerate(transmitters):
             # Without either, it can still be a model that the rows of another's list name.
@@ -62,7 +68,8 @@ class Network(Aggregate):
                 )
         is_placed = any(each.per_km2 for each in transmitters)
         faults = {
-            "area: missing, and per_km2 needs it": is_placed and not has_area,
+            "area: missing. A transmitter with per_km2 needs an [area] table": is_placed
+            and not has_area,
             "monte_carlo.density needs a transmitter with per_km2": (
                 self.density != "area" and not is_placed
             ),

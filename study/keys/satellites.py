@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool
 
+from quietzone.kernels.antennas.pointing import clockwise_deg
 from quietzone.study.errors import InputError
 from quietzone.study.keys.aggregate import Swept
 from quietzone.study.keys.monte_carlo import whole
@@ -42,7 +43,7 @@ def _start(value: object) -> datetime:
 
 
 class Satellites(Swept):
-    """Constellations against a telescope that points anywhere in the sky, by ITU-R M.1583."""
+    """A simulation of a telescope's data loss to satellite constellations, by ITU-R M.1583."""
 
     EFFORT: ClassVar[tuple[str, ...]] = "seed", "trials"
     MOST_ENTRIES: ClassVar[int] = 20  # sites, and transmitters
@@ -54,7 +55,7 @@ class Satellites(Swept):
     kind: Literal["satellites"] = Field(description="The kind of simulation.")
     trials: Annotated[int, whole(2, 100_000)] = Field(
         default=100,
-        description="How many start times are drawn, each with a pointing in each cell.",
+        description="The number of trials.",
     )
     tolerated_percent: Annotated[float, between(0.001, 99, "%")] = Field(
         default=2.0, description="The data loss that one system may cause."
@@ -63,34 +64,43 @@ class Satellites(Swept):
         default=5.0, description="The data loss that all systems may cause together."
     )
     min_elevation_deg: Annotated[float, between(0, 89, "degrees")] = Field(
-        default=0.0, description="The telescope points no lower than this."
+        default=0.0,
+        description="The lowest elevation at which the telescope points. Satellites below it "
+        "still count.",
     )
     avoidance_deg: Annotated[float, between(0, MOST_AVOIDANCE_DEG, "degrees")] = Field(
         default=0.0, description="Satellites are silent within this angle of the telescope's axis."
     )
     period_s: Annotated[float, between(1, 86_400, "s")] | None = Field(
         default=None,
-        description="The time over which power is averaged. Left out, the sites' integration_s, "
-        "or 2000 s.",
+        description="The time over which power is averaged. It does not change a limit. If left "
+        "out, the sites' integration_s, or 2000 s.",
     )
     horizon_km: Annotated[float, between(1, 300, "km")] = Field(
-        default=50.0, description="How far from a site the terrain can form its horizon."
+        default=50.0,
+        description="The distance from a site within which the terrain forms its horizon. A "
+        "shorter distance can only lower the horizon.",
     )
     gas: StrictBool = Field(
-        default=False, description="Whether the air absorbs along the slant path (ITU-R P.676)."
+        default=False,
+        description="Whether the mean atmosphere of ITU-R P.835 absorbs (by P.676) and refracts.",
     )
     water_vapour_g_m3: Annotated[float, fields.ranged("water_vapour_g_m3")] | None = Field(
-        default=None, description="With gas: the water vapour at sea level. Left out, 7.5."
+        default=None,
+        description="The water vapour density at sea level, for gas. If left out, 7.5 g/m³.",
     )
     start: Annotated[datetime, BeforeValidator(_start)] | None = Field(
         default=None,
-        description="The earliest start of a trial, in UTC. Left out, each file's median epoch.",
+        description="The earliest start of a trial, as in 2026-04-22T12:00:00Z. If left out, each "
+        "file's median epoch.",
     )
     window_days: Annotated[float, between(0, 30, "days")] = Field(
-        default=1.0, description="Trials start evenly within this time after the earliest."
+        default=1.0,
+        description="Each trial starts at a random time within this many days after start.",
     )
     solve: Annotated[tuple[Unknown, ...], LISTED] = Field(
-        default=(), description="The measures whose just-sufficient values are wanted."
+        default=(),
+        description="The mitigations to solve for.",
     )
 
     def averaging_s(self, sites: Sequence[Site]) -> float:
@@ -99,16 +109,19 @@ class Satellites(Swept):
     def misfit(
         self, model: Propagation, sites: Sequence[Site], transmitters: Sequence[Transmitter]
     ) -> str | None:
-        """What satellites cannot make of the other tables."""
+        """The first conflict between a satellite simulation and the study's other tables."""
         if max(len(sites), len(transmitters)) > self.MOST_ENTRIES:
             return (
-                f"satellites take at most {self.MOST_ENTRIES} sites, and as many transmitters. "
-                "Each band of a site counts as a site"
+                f"a satellite study takes at most {self.MOST_ENTRIES} sites and "
+                f"{self.MOST_ENTRIES} transmitters. Each band of a site counts as a site"
             )
         if self.water_vapour_g_m3 is not None and not self.gas:
             return "monte_carlo.water_vapour_g_m3 needs gas = true"
         if not self.period_s and len({site.integration_s or INTEGRATION_S for site in sites}) > 1:
-            return "sites: their integration_s differ. Make a study for each, or give period_s"
+            return (
+                "sites: they have different values of integration_s. Make a study for each, or "
+                "give monte_carlo.period_s"
+            )
         faults = *_model_faults(model), *_site_faults(sites), *_transmitter_faults(transmitters)
         return next(iter(faults), None)
 
@@ -145,7 +158,22 @@ def _site_faults(sites: Sequence[Site]) -> Iterator[str]:
         if site.antenna and not site.antenna.is_round:
             yield f"{key}: satellites need an antenna with a dish's pattern or a table"
         if site.elevation_deg and site.elevation_deg[1] > 90:
-            yield f"{key}: with satellites, elevation_deg goes up to 90"
+            yield f"{key}: {_past_zenith(site.azimuth_deg, *site.elevation_deg)}"
+
+
+def _past_zenith(azimuths: tuple[float, float] | None, low: float, high: float) -> str:
+    """The message that says how to give the same pointings with elevations up to 90°."""
+    far_side = f"elevation_deg = [{180 - high:g}, {min(180 - low, 90):g}]"
+    if azimuths and clockwise_deg(azimuths) < 360:
+        first, last = ((each + 180) % 360 for each in azimuths)
+        far_side = f"azimuth_deg = [{first:g}, {last:g}] and {far_side}"
+    fault = f"elevation_deg reaches {high:g}°, but a satellite study takes at most 90°."
+    if low >= 90:
+        return f"{fault} For the same pointings, set {far_side}"
+    return (
+        f"{fault} Set elevation_deg = [{low:g}, 90]. For the pointings past the zenith, add a "
+        f"copy of the site with another name, {far_side}"
+    )
 
 
 def _transmitter_faults(transmitters: Sequence[Transmitter]) -> Iterator[str]:
@@ -155,6 +183,9 @@ def _transmitter_faults(transmitters: Sequence[Transmitter]) -> Iterator[str]:
             yield f"{key}: satellites need orbits: a file of element sets, or a list of shells"
         for name in _GROUND_KEYS:
             if getattr(each, name) is not None:
-                yield f"{key}: a satellite takes no {name}"
+                yield f"{key}: a satellite takes no {name}. Leave it out"
         if each.antenna and not each.antenna.is_round:
-            yield f"{key}: an antenna points at the nadir, and needs a dish's pattern or a table"
+            yield (
+                f"{key}: a satellite's antenna points at the nadir, so it must be a "
+                "dish's pattern or a table"
+            )

@@ -1,4 +1,4 @@
-"""What a study's other tables must be for its kind of simulation, or for none."""
+"""Checks that a study's other tables suit its kind of simulation."""
 
 from typing import TYPE_CHECKING
 
@@ -11,10 +11,23 @@ from quietzone.study.keys.satellites import Satellites
 from quietzone.study.keys.snapshot import RECORDED_AREA, Snapshot
 from quietzone.study.keys.timeline import Timeline
 from quietzone.study.keys.transmitter import SIMULATION_KEYS
+from quietzone.study.messages import some_of
 from quietzone.study.reading.ranges import least_percent
+from quietzone.study.reading.text import shown
 
 if TYPE_CHECKING:
     from quietzone.study.keys.study import Study
+
+
+def simulation_warnings(study: "Study") -> list[str]:
+    """A warning if sites have `range_km`, which only maps use."""
+    names = [shown(site.name) for site in study.sites if site.range_km]
+    if not (study.monte_carlo and names):
+        return []
+    return [
+        "range_km has no effect in a simulation, where transmitters count at any distance. "
+        f"Leave it out for {some_of(names, 3)}."
+    ]
 
 
 def check_simulation(study: "Study") -> None:
@@ -27,7 +40,7 @@ def _check_keys(study: "Study") -> None:
     table, ends = study.monte_carlo, study.propagation
     kind = table.kind if table else None
     if table and study.sweep:
-        raise InputError("sweep: in a simulation, this table is [monte_carlo.sweep]")
+        raise InputError("sweep: in a simulation, name this table [monte_carlo.sweep]")
     for index, each in enumerate(study.transmitters):
         key = study.transmitter_key(index)
         if each.tx_clutter and each.tx_clutter.is_drawn and kind != "network":
@@ -52,32 +65,33 @@ def _check_keys(study: "Study") -> None:
 
 
 def _misfit(study: "Study", table: Timeline | Network) -> str | None:
-    """What a simulation on the ground cannot make of the other tables."""
+    """The first conflict between a timeline or network and the study's other tables."""
     propagation, sites, kind = study.propagation, study.sites, table.kind
     if not study.area and isinstance(table, Timeline):
-        return "area: missing, and a timeline needs it"
+        return "area: missing. A timeline needs an [area] table, in which its calls start"
     least, drawer = least_percent(propagation.model), "call" if kind == "timeline" else "trial"
     knots = {least, ZONE_PERCENT, TIME_PERCENTS[-1]}
     faults = {
-        f"layers: a {kind} makes no layers": study.layers,
-        f"area.crs: a {kind}'s pixels are in degrees: leave it out": study.area
+        f"layers: a {kind} makes no layers, so leave them out": study.layers,
+        f"area.crs: a {kind}'s pixels are always in degrees, so leave it out": study.area
         and study.area.crs != WGS84,
         "propagation.frequency_ghz: give one, and list others under [monte_carlo.sweep]": (
             len(propagation.frequency_ghz or ()) > 1
         ),
-        "sites: terminals with satellite_lon take one frequency. Make a study for each": (
+        "sites: with satellite_lon, all sites must have the same frequency. Make a study for each "
+        "frequency": (
             len(study.frequencies_ghz) > 1 and any(t.satellite_lon for t in study.transmitters)
         ),
-        f"propagation.time_percent: a {kind} draws none over 50, so leave those out": (
+        f"propagation.time_percent: a {kind} uses no percentage over 50, so leave those out": (
             max(propagation.time_percent) > 50
         ),
-        f"propagation.worst_month: a {kind} covers the whole year": propagation.worst_month,
+        f"propagation.worst_month: a {kind} covers the year, so omit it": propagation.worst_month,
         f"propagation.time_percent: in a {kind} each {drawer} draws its own. Leave it out, or "
         f"list those to interpolate between, with {least:g}, 2 and 50 among them": (
             propagation.uses_time and not knots <= set(propagation.time_percent)
         ),
-        f"a {kind} takes at most {table.MOST_ENTRIES} sites, and as many transmitters. Each "
-        "band of a site counts as a site": (
+        f"a {kind} takes at most {table.MOST_ENTRIES} sites and {table.MOST_ENTRIES} transmitters. "
+        "Each band of a site counts as a site": (
             max(len(sites), len(study.transmitters)) > table.MOST_ENTRIES
         ),
     }
@@ -96,7 +110,7 @@ def _check_satellites(study: "Study") -> None:
             )
         return
     if study.layers or study.area:
-        raise InputError("satellites make no map of the ground: leave out [area] and layers")
+        raise InputError("a satellite study makes no map: leave out [area] and layers")
     if fault := study.monte_carlo.misfit(study.propagation, study.sites, study.transmitters):
         raise InputError(fault)
 

@@ -30,29 +30,35 @@ class Shell(Table):
     """A Walker shell: circular orbits of one altitude and inclination, evenly spaced."""
 
     altitude_km: Annotated[float, between(160, 100_000, "km")] = Field(
-        description="The mean height above the equator's radius."
+        description="The orbits' mean altitude above the Earth's equatorial radius."
     )
     inclination_deg: Annotated[float, between(0, 180, "degrees")] = Field(
         description="The angle between each orbit and the equator."
     )
-    planes: Annotated[int, whole(1, MOST_SATELLITES)] = Field(description="How many orbits.")
+    planes: Annotated[int, whole(1, MOST_SATELLITES)] = Field(
+        description="The number of orbital planes."
+    )
     per_plane: Annotated[int, whole(1, MOST_SATELLITES)] = Field(
-        description="How many satellites each orbit has."
+        description="The number of satellites in each plane."
     )
     phasing: Annotated[int, whole(0, MOST_SATELLITES)] = Field(
-        default=0, description="Walker's F: each plane leads the last by F × 360° / satellites."
+        default=0,
+        description="Walker's F: each plane leads the previous one by F × 360°, divided by the "
+        "number of satellites.",
     )
     pattern: Annotated[Literal["delta", "star"], fields.ANY_CASE] = Field(
         default="delta", description='The planes spread over 360° ("delta") or 180° ("star").'
     )
     lon: fields.Longitude = Field(
-        default=0.0, description="Where the first satellite crosses the equator at the start."
+        default=0.0,
+        description="The longitude at which the first satellite crosses the equator northward, at "
+        "the start.",
     )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.phasing >= self.planes:
-            raise InputError(f"phasing is from 0 to planes − 1, which is {self.planes - 1}")
+            raise InputError(f"phasing is from 0 to {self.planes - 1}: it must be less than planes")
         return self
 
     @property
@@ -86,13 +92,14 @@ class Flux(Table):
     """The power flux density of one satellite at the ground, against its elevation."""
 
     elevation_deg: Annotated[tuple[float, ...], points(0, 90, "degrees", rising=True)] = Field(
-        description="Elevations, rising. The first and last values hold beyond them."
+        description="The elevations of the table, in rising order. The flux density is "
+        "interpolated linearly between them, and is constant beyond the first and the last."
     )
     dbw_m2: Annotated[tuple[float, ...], points(-400, 0, "dB(W/m²)")] = Field(
-        description="The flux density at each, in the site's band and without gas."
+        description="The flux density at each elevation, in the site's band and without gas loss."
     )
     per: Annotated[str, BeforeValidator(_bandwidth)] = Field(
-        description='The bandwidth that those values are for, as in "4kHz".'
+        description='The reference bandwidth of dbw_m2, as in "4kHz".'
     )
 
     @model_validator(mode="after")
@@ -111,13 +118,13 @@ class Flux(Table):
 
 
 class HorizonTable(Table):
-    """A site's horizon, straight between the points and round the circle."""
+    """A site's horizon as a table. It is interpolated linearly, also across north."""
 
     azimuth_deg: Annotated[tuple[float, ...], points(0, 360, "degrees", rising=True)] = Field(
-        description="Azimuths, clockwise from north and rising."
+        description="The azimuths of the table, clockwise from north and in rising order."
     )
     elevation_deg: Annotated[tuple[float, ...], points(-10, 89, "degrees")] = Field(
-        description="The horizon's elevation at each."
+        description="The horizon's elevation at each azimuth."
     )
 
     @model_validator(mode="after")

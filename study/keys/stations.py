@@ -11,16 +11,25 @@ from quietzone.study.reading import fields
 
 
 class StationFile(Layout):
-    """Any list that a check of stations reads."""
+    """The list of a network's stations. It may be any list that `quietzone check` reads."""
 
-    file: fields.LocalPath = Field(description="The list, or the zip or folder of ANFR's register.")
+    file: fields.LocalPath = Field(
+        description="The path of the list, or of the zip file or folder of ANFR's register."
+    )
     system: Annotated[tuple[str, ...], LISTED] = Field(
-        default=(), description='Of the register, only these systems, as in "LTE 2600".'
+        default=(),
+        description='The systems to take from ANFR\'s register, as in "LTE 2600". If left out, '
+        "all are taken.",
     )
     band: str | None = Field(
-        default=None, description='Only the emitters that meet this band, as in "2500-2690MHz".'
+        default=None,
+        description='Only emitters that overlap this band are taken, as in "2500-2690MHz". If left '
+        "out, all are taken.",
     )
-    ddmmss: StrictBool = Field(default=False, description="Whether coordinates are DD.MMSS.")
+    ddmmss: StrictBool = Field(
+        default=False,
+        description="Whether coordinates are written as DD.MMSS, so that 47.2217 means 47°22′17″.",
+    )
 
     @model_validator(mode="before")
     @classmethod

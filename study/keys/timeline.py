@@ -20,7 +20,7 @@ _ZoneLossDb = Annotated[float, between(0, MAX_ZONE_LOSS_DB, "dB")]
 
 
 class Timeline(Aggregate):
-    """Calls that come and go, and the share of integration periods that they spoil."""
+    """A simulation of the share of integration periods that a site loses to terminals' calls."""
 
     EFFORT: ClassVar[tuple[str, ...]] = "seed", "periods", "precision_percent"
     MOST_ENTRIES: ClassVar[int] = 20  # sites, and transmitters
@@ -28,28 +28,36 @@ class Timeline(Aggregate):
 
     kind: Literal["timeline"] = Field(description="The kind of simulation.")
     periods: Annotated[int, whole(1000, 10**9)] = Field(
-        default=100_000, description="How many periods to simulate; with a precision, the most."
+        default=100_000,
+        description="The number of periods, rounded up to a multiple of 50. With "
+        "precision_percent, the maximum.",
     )
     precision_percent: Annotated[float, between(1e-4, 10, "%")] | None = Field(
-        default=None, description="Stop once every 95 % interval is within this, either way."
+        default=None,
+        description="The run stops when every data loss is known to within this: 0.1 gives 2 ± "
+        "0.1 %.",
     )
     period_s: Annotated[float, between(1, 86_400, "s")] = Field(
-        default=2000.0, description="The time over which power is averaged."
+        default=2000.0,
+        description="The time over which power is averaged. It does not change a site's limit.",
     )
     step_s: Annotated[float, between(0.1, 3600, "s")] | None = Field(
-        default=None, description="The longest time between two positions of a moving terminal."
+        default=None,
+        description="The longest time between two positions of a moving terminal. If left out, "
+        "the spacing is automatic.",
     )
     exclusion_loss_db: Annotated[tuple[_ZoneLossDb, ...], LISTED] = Field(
         default=(),
-        description="Terminals are silent where the loss less the site's gain is under this. "
-        "One value, or one for each site.",
+        description="Terminals are silent where the path loss at 2 % of the time, minus the "
+        "site's gain, is below this. Give one value, or one for each site.",
     )
     solve: Annotated[tuple[Unknown, ...], LISTED] = Field(
-        default=(), description="The keys whose just-sufficient values are wanted."
+        default=(),
+        description="The mitigations to solve for.",
     )
 
     def misfit(self, sites: Sequence[Site]) -> str | None:
-        """What a timeline cannot make of the sites."""
+        """The first conflict between a timeline and the study's sites."""
         if any(site.positions for site in sites):
             return "sites: a timeline takes no positions. Make each antenna a site of its own"
         if len(self.exclusion_loss_db) not in (0, 1, len(sites)):

@@ -47,7 +47,7 @@ def _stations(axes: Axes, study: Study, scenario: dict[str, Any], data: xr.Datas
         axes.scatter(lon[chosen], lat[chosen], max(size, 3), "#c9480a", linewidths=0)
         title = f"{chosen.sum():,} stations chosen for {action_on_chosen(scenario)}"
         if (closed := scenario.get("circle_stations")) is not None:
-            title += f"; the circle closes {closed:,.0f}"
+            title += f"; the circle holds {closed:,.0f}"
     else:
         shares = np.atleast_2d(data["share_percent"].values).max(axis=0).clip(_LEAST_SHARE_PERCENT)
         order, title = np.argsort(shares), "Each station's share of the mean power"

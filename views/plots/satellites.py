@@ -30,7 +30,7 @@ def satellites_png(
         title = f"{site}: the sky\n{textwrap.fill(label(values), 60)}".strip()
         _sky(sheet.panel(), worst.sel(site=site) if len(sites) > 1 else worst, title)
     if "avoidance_deg" in curves:
-        sheet.measure(curves["avoidance_deg"], "Angle of avoidance (°)")
+        sheet.measure(curves["avoidance_deg"], "Avoidance angle (°)")
     return png_of(sheet.figure)
 
 

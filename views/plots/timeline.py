@@ -17,7 +17,7 @@ from quietzone.views.text.simulation import label, worst_case
 
 _MEASURES = {
     "exclusion_km": "Exclusion radius (km)",
-    "exclusion_loss_db": "Loss less gain that bounds the zone (dB)",
+    "exclusion_loss_db": "Path loss minus site gain at the zone's edge (dB)",
     "channels": "Channels in use",
 }
 

@@ -2,14 +2,12 @@
 
 from quietzone.study.reading.text import counted
 from quietzone.views.text import simulation
-from quietzone.views.text.simulation import Entry, interval
-
-Rows = tuple[list[str], list[list[str]]]
+from quietzone.views.text.simulation import Entry, Rows, interval
 
 # By solved figure: its confirmation, and its title.
 _MEASURES = {
     "solved_exclusion_km": ("confirmed_exclusion_percent", "Radius km"),
-    "solved_power_cut_db": ("confirmed_power_cut_percent", "Power cut dB"),
+    "solved_power_cut_db": ("confirmed_power_cut_percent", "Power reduction dB"),
     "solved_stations": ("confirmed_stations_percent", "Stations"),
 }
 
@@ -34,10 +32,14 @@ def action_on_chosen(scenario: Entry) -> str:
 def _measure(scenario: Entry, name: str) -> str:
     value, closed = scenario[name]["high"], scenario.get("circle_stations")
     if name == "solved_exclusion_km":
-        closing = "" if closed is None else f", which closes {counted(int(closed), 'station')},"
+        closing = (
+            "" if closed is None else f", which switches off {counted(int(closed), 'station')},"
+        )
         return "no radius" if value is None else f"a radius of {value:g} km{closing}"
     if name == "solved_power_cut_db":
-        return "no cut in power" if value is None else f"a cut of {value:g} dB at every station"
+        if value is None:
+            return "no power reduction"
+        return f"a power reduction of {value:g} dB at every station"
     if value is None:
         return f"no choice of stations for {action_on_chosen(scenario)}"
     verb, _, by = action_on_chosen(scenario).partition(" by")
@@ -54,9 +56,9 @@ def conclusion(summary: Entry) -> str:
     scenario, sentences = worst_scenario(summary), [simulation.headline(summary)]
     sentences += _SOLVED.sentences(scenario)
     listed = f" of {counted(summary['stations'], 'listed station')}" * bool(summary["stations"])
-    sentences.append(f"Intervals are at 95 %, from {summary['trials']:,} trials{listed}.")
+    sentences.append(simulation.intervals_sentence(f"{summary['trials']:,} trials{listed}"))
     if summary["left_out"]:
-        sentences.append(f"The sums leave out {counted(summary['left_out'], 'bad row')}.")
+        sentences.append(f"The sums leave out {counted(summary['left_out'], 'faulty row')}.")
     return " ".join(sentences)
 
 

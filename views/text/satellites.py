@@ -4,21 +4,19 @@ from collections.abc import Iterator
 
 from quietzone.study.reading.text import counted
 from quietzone.views.text import simulation
-from quietzone.views.text.network import Rows
-from quietzone.views.text.simulation import Entry, interval, label
+from quietzone.views.text.simulation import Entry, Rows, interval, label
 
 # By solved figure: its confirmation, its title, and how a sentence names it and a value of it.
 _MEASURES = {
     "solved_power_cut_db": (
-        *("confirmed_power_cut_percent", "Power cut dB"),
-        *("cut in power", "a cut of {:g} dB at every satellite"),
+        *("confirmed_power_cut_percent", "Power reduction dB"),
+        *("power reduction", "a power reduction of {:g} dB at every satellite"),
     ),
     "solved_avoidance_deg": (
         *("confirmed_avoidance_percent", "Avoidance °"),
-        *("angle of avoidance", "silence within {:g}° of the telescope's axis"),
+        *("avoidance angle", "switching satellites off within {:g}° of the telescope's axis"),
     ),
 }
-_VERDICTS = {"pass": "within", "fail": "over", "undecided": "too close to tell from"}
 _ALL = "all"
 
 
@@ -59,22 +57,14 @@ _SOLVED = simulation.Measures({n: each[1] for n, each in _MEASURES.items()}, _me
 measures_table = _SOLVED.table
 
 
-def _loss(case: Entry, subject: str) -> str:
-    swept = f" with {label(case['values'])}" if case["values"] else ""
-    return (
-        f"{subject} is {interval(case['data_loss_percent'], '.2f', ' %')}, at {case['site']}"
-        f"{swept}: {_VERDICTS[case['verdict']]} the {case['tolerated_percent']:g} % tolerated."
-    )
-
-
 def conclusion(summary: Entry) -> str:
     worst = worst_case(summary)
     scenario = next(each for each in summary["scenarios"] if each["values"] == worst["values"])
     source = "all systems together" if worst["is_total"] else worst["system"]
     is_one = len(summary["scenarios"]) == len(list(_judged(scenario))) == 1
-    sentences = [_loss(worst, f"The {'worst ' * (not is_one)}data loss, from {source},")]
-    sentences += _SOLVED.sentences(scenario)
-    sentences.append(f"Intervals are at 95 %, from {summary['trials']:,} trials.")
+    subject = f"The {'worst ' * (not is_one)}data loss, from {source},"
+    sentences = [simulation.loss_sentence(subject, worst), *_SOLVED.sentences(scenario)]
+    sentences.append(simulation.intervals_sentence(f"{summary['trials']:,} trials"))
     if decayed := sum(len(each["decayed"]) for each in summary["orbits"]):
         sentences.append(f"The sums leave out {counted(decayed, 'decayed satellite')}.")
     return " ".join(sentences)
@@ -86,7 +76,8 @@ def result_warnings(summary: Entry) -> list[str]:
     if failed := summary["failed_orbits"]:
         found.append(
             f"SGP4 gave no position for a satellite {counted(failed, 'time')} during the trials, "
-            "and it was left out then. Take orbits that are about to decay out of the file."
+            "so it was left out of those trials. Remove satellites that are about to decay from "
+            "the file of orbits."
         )
     return found + _SOLVED.result_warnings(summary)
 

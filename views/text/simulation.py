@@ -7,6 +7,14 @@ from typing import Any, NamedTuple
 from quietzone.formats.destination import csv_bytes
 
 Entry = dict[str, Any]
+Rows = tuple[list[str], list[list[str]]]
+"""A table's header and rows."""
+
+_VERDICTS = {
+    "pass": "within the {:g} % tolerated",
+    "fail": "over the {:g} % tolerated",
+    "undecided": "too close to the {:g} % tolerated for a verdict",
+}
 
 
 def label(values: Entry) -> str:
@@ -48,18 +56,27 @@ def worst_case(summary: Entry) -> Entry:
     return max(_records(summary), key=severity)
 
 
+def _with(case: Entry) -> str:
+    return f" with {label(case['values'])}" if case["values"] else ""
+
+
+def loss_sentence(subject: str, case: Entry) -> str:
+    """The data loss at one site in one scenario, and its verdict."""
+    verdict = _VERDICTS[case["verdict"]].format(case["tolerated_percent"])
+    lost = interval(case["data_loss_percent"], ".2f", " %")
+    return f"{subject} is {lost} at {case['site']}{_with(case)}, which is {verdict}."
+
+
 def headline(summary: Entry) -> str:
-    worst = worst_case(summary)
-    verdict = {"pass": "within", "fail": "over", "undecided": "too close to tell from"}
-    case = f" with {label(worst['values'])}" if worst["values"] else ""
-    return (
-        f"The {'worst ' if len(_records(summary)) > 1 else ''}data loss is "
-        f"{interval(worst['data_loss_percent'], '.2f', ' %')}, at {worst['site']}{case}: "
-        f"{verdict[worst['verdict']]} the {worst['tolerated_percent']:g} % tolerated."
-    )
+    subject = "The worst data loss" if len(_records(summary)) > 1 else "The data loss"
+    return loss_sentence(subject, worst_case(summary))
 
 
-def table_of(summary: Entry, titles: dict[str, str]) -> tuple[list[str], list[list[str]]]:
+def intervals_sentence(samples: str) -> str:
+    return f"The ranges in brackets are 95 % confidence intervals, from {samples}."
+
+
+def table_of(summary: Entry, titles: dict[str, str]) -> Rows:
     """A header, and a row for each scenario and site. `titles` names further intervals."""
     records = _records(summary)
     solved = [name for name in titles if name in records[0]]
@@ -83,11 +100,11 @@ def table_of(summary: Entry, titles: dict[str, str]) -> tuple[list[str], list[li
 
 
 class Measures(NamedTuple):
-    """How a kind of simulation speaks of what it solves for. The functions take a scenario."""
+    """The wording of the mitigations that are solved for. The functions take a scenario."""
 
     titles: dict[str, str]  # by the name of the solved figure
     phrase: Callable[[Entry, str], str]  # such as "a radius of 5 km", or "no radius"
-    # The loss in fresh trials, with the `tolerated_percent` if that is not the scenario's.
+    # The loss in new trials, with the `tolerated_percent` if that is not the scenario's.
     confirmed: Callable[[Entry, str], Entry]
 
     def _solved(self, scenario: Entry) -> list[str]:
@@ -96,21 +113,21 @@ class Measures(NamedTuple):
     def sentences(self, scenario: Entry) -> list[str]:
         solved, found = self._solved(scenario), []
         if solved and all(scenario[name]["high"] == 0 for name in solved):
-            return ["No measure is needed."]
+            return ["No mitigation is needed."]
         for name in solved:
             measure = self.phrase(scenario, name)
             sentence = f"{measure[0].upper()}{measure[1:]} protects every site"
             if scenario[name]["high"] is not None:
                 lost = interval(self.confirmed(scenario, name), ".2f", " %")
-                sentence += f": fresh trials lose {lost}"
+                sentence += f": in new trials, the data loss is then {lost}"
             found.append(f"{sentence}.")
         return found
 
     def result_warnings(self, summary: Entry) -> list[str]:
-        """The measures that have no value, or that fresh trials speak against."""
+        """Warnings about mitigations that have no value, or that new trials do not confirm."""
         found = []
         for scenario in summary["scenarios"]:
-            case = f" with {label(scenario['values'])}" if scenario["values"] else ""
+            case = _with(scenario)
             for name in self._solved(scenario):
                 measure = self.phrase(scenario, name).rstrip(",")
                 if scenario[name]["high"] is None:
@@ -119,16 +136,16 @@ class Measures(NamedTuple):
                 lost = self.confirmed(scenario, name)
                 if lost["low"] > (scenario | lost)["tolerated_percent"]:
                     found.append(
-                        f"Fresh trials do not confirm {measure}{case}: they lose "
-                        f"{interval(lost, '.2f', ' %')}. Raise trials."
+                        f"New trials do not confirm {measure}{case}: their data loss is "
+                        f"{interval(lost, '.2f', ' %')}. Raise monte_carlo.trials."
                     )
         return found
 
-    def table(self, summary: Entry) -> tuple[list[str], list[list[str]]]:
+    def table(self, summary: Entry) -> Rows:
         """A row for each scenario and solver; none if nothing is solved for."""
         scenarios = summary["scenarios"]
-        header = [*scenarios[0]["values"], "Measure", "Just enough", "Answer", "Fresh data loss %"]
-        return header, [
+        header = "Mitigation", "Estimate", "Cautious answer", "Data loss % in new trials"
+        return [*scenarios[0]["values"], *header], [
             [
                 *map(_value, each["values"].values()),
                 self.titles[name],

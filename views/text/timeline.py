@@ -2,7 +2,7 @@
 
 from quietzone.views.text import simulation
 from quietzone.views.text.maps import area
-from quietzone.views.text.simulation import Entry, interval
+from quietzone.views.text.simulation import Entry, Rows, interval
 
 _SOLVED = {
     "solved_exclusion_km": "Radius km",
@@ -24,12 +24,14 @@ def conclusion(summary: Entry) -> str:
         sentences.append(f"The number of usable channels is {interval(count)}.")
     if worst.get("freed_km2") is not None:
         sentences.append(
-            f"A terrain-shaped zone takes {area(worst['zone_km2'])} km², where circles take "
+            f"A terrain-shaped zone covers {area(worst['zone_km2'])} km², and circles cover "
             f"{area(worst['circles_km2'])} km²."
         )
-    sentences.append(f"Intervals are at 95 %, from {summary['periods']:,} periods.")
+    sentences.append(simulation.intervals_sentence(f"{summary['periods']:,} periods"))
+    if (radius and radius["high"]) or count:
+        sentences.append("In a permit, use the cautious end of an interval.")
     return " ".join(sentences)
 
 
-def table_of(summary: Entry) -> tuple[list[str], list[list[str]]]:
+def table_of(summary: Entry) -> Rows:
     return simulation.table_of(summary, _SOLVED)

@@ -62,7 +62,7 @@ def test_the_same_seed_gives_the_same_on_any_workers_and_after_a_kill(tmp_path):
     assert list(quietzone.list_runs(store, kind="network", site="dish", band=2.695).name) == [
         "network"
     ]
-    assert "Fresh data loss" in command("runs", "show", "network", "--store", store).stdout
+    assert "in new trials" in command("runs", "show", "network", "--store", store).stdout
 
 
 def test_a_sweep_pools_exports_and_reports(tmp_path):
@@ -114,7 +114,10 @@ def test_a_sweep_pools_exports_and_reports(tmp_path):
     worst = pooled.sel(activity=0.6, exclusion_km=0)
     expected = set(worst.station_id.values[worst.chosen.values > 0])
     assert {each["id"] for each in marked if each["verdict"] == "chosen"} == expected
-    assert f"the circle would close {int(worst.circle_stations)}" in page and "<td><b>" not in page
+    assert (
+        f"the circle would switch off {int(worst.circle_stations)}" in page
+        and "<td><b>" not in page
+    )
 
 
 def test_a_run_with_no_sweep_exports_whole_and_another_list_does_not_pool(tmp_path):
@@ -136,7 +139,7 @@ def test_a_bad_row_is_named_and_the_conclusion_says_so(tmp_path):
         file.write("\nlost,#N/A,#N/A\nswapped,47,2")
     run, data = simulated(study, tmp_path)
     assert len([each for each in run["warnings"] if re.search("Left out.*line 4[23]", each)]) == 2
-    assert "leave out 2 bad rows" in run["summary"]["conclusion"] and data.sizes["station"] == 40
+    assert "leave out 2 faulty rows" in run["summary"]["conclusion"] and data.sizes["station"] == 40
 
 
 def test_rows_give_their_own_altitude_and_model(tmp_path):

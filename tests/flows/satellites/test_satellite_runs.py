@@ -51,7 +51,7 @@ def test_the_same_seed_gives_the_same_on_any_workers_and_after_a_kill(tmp_path):
         np.testing.assert_array_equal(resumed[name], values)
 
 
-@pytest.mark.filterwarnings("ignore:.*left out as decayed", "ignore:There is no angle")
+@pytest.mark.filterwarnings("ignore:.*left out as decayed", "ignore:There is no avoidance angle")
 def test_a_sweep_pools_exports_and_reports(tmp_path):
     store = tmp_path / "store"
 
@@ -76,7 +76,7 @@ def test_a_sweep_pools_exports_and_reports(tmp_path):
     with xr.open_dataset(quietzone.export("both", tmp_path / "all.nc", store)) as saved:
         xr.testing.assert_equal(saved.cell_loss_percent, pooled.cell_loss_percent)
     page = quietzone.report("both", tmp_path / "report.html", store).read_text("utf-8")
-    assert "Fresh data loss" in page and "&lt;b&gt;falling" in page and "<b>falling" not in page
+    assert "in new trials" in page and "&lt;b&gt;falling" in page and "<b>falling" not in page
     shown = json.loads(command("runs", "show", "both", "--store", store, "--json").stdout)
     assert "1 decayed satellite" in shown["summary"]["conclusion"]
     with open(shown["table"], encoding="utf-8-sig") as table:  # noqa: PTH123
@@ -122,6 +122,31 @@ def test_what_could_mislead_is_warned_of(tmp_path):
     warnings = json.loads(command("plan", path, "--store", tmp_path, "--json").stdout)["warnings"]
     for text, warning in zip(("no antenna", "flat horizon", "sea level"), warnings, strict=True):
         assert text in warning
+
+
+@pytest.mark.parametrize("range_km", [100, "auto"])
+def test_a_range_is_warned_of_and_hides_no_satellite(tmp_path, range_km):
+    study = sky_study({"range_km": range_km}, trials=2, min_elevation_deg=80)
+    with pytest.warns(quietzone.QuietzoneWarning, match="range_km has no effect.*for 'dish'"):
+        found = quietzone.run(study, tmp_path / "ranged").load()
+    whole = figures_of(sky_study(trials=2, min_elevation_deg=80), tmp_path / "whole")[1]
+    assert float(found.mean_dbw) == float(whole.mean_dbw)
+
+
+def test_bordeaux_is_told_how_to_point_past_the_zenith(tmp_path):
+    study, site = sky_study(frequency_ghz=1.665, trials=2), {"preset": "bordeaux"}
+    near = r"elevation_deg = \[5, 90\]"
+    far = r"azimuth_deg = \[270, 90\] and elevation_deg = \[70, 90\]"
+    with pytest.raises(quietzone.InputError, match=f"bordeaux.*110°.*{near}.*{far}"):
+        read_study(study | {"sites": [site]})
+    sites = [
+        site | {"elevation_deg": [5, 90]},
+        site | {"name": "north", "azimuth_deg": [270, 90], "elevation_deg": [70, 90]},
+    ]
+    data = figures_of(study | {"sites": sites}, tmp_path)[1]
+    assert np.isfinite(data.mean_dbw).all()
+    # Between them, the two sites reach every cell above 72°.
+    assert (data.cell_weight.sum("site")[data.cell_elevation_deg[:, 0] >= 72] > 0).all()
 
 
 def test_missing_terrain_is_named(tmp_path):
@@ -170,6 +195,10 @@ PANEL = {"antenna": {"pattern": "f1336", "gain_dbi": 18}}
                 sweep={"activity": [0.1, 0.2], "period_s": [*range(1, 100)], "filter_db": [0, 1, 2]}
             ),
             "limit is 500",
+        ),
+        (
+            sky_study({"azimuth_deg": 180, "elevation_deg": [100, 120]}),
+            r"set azimuth_deg = \[0, 0\] and elevation_deg = \[60, 80\]",
         ),
         (sky_study(start="yesterday"), "start: 'yesterday' is not a date"),
         (sky_study(water_vapour_g_m3=3), "needs gas = true"),

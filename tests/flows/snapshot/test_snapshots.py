@@ -141,7 +141,7 @@ def test_the_separation_is_past_the_last_failure():
 def test_too_few_trials_are_no_proof():
     content = study(trials=100, distance_km=4)
     results = make(read_study(content), failures(content), 100)
-    assert "cannot show" in results.warnings[0] and "may not be" in results.summary["conclusion"]
+    assert "cannot show" in results.warnings[0] and "may fail" in results.summary["conclusion"]
 
 
 @pytest.mark.parametrize(
@@ -171,7 +171,8 @@ def test_a_map_refuses_a_wanted_signal():
 
 
 def test_the_examples_and_the_manual_fail_less_with_distance():
-    manual = re.search(r"```toml(.*?)```", (ROOT / "docs/snapshots.md").read_text("utf-8"), re.S)
+    page = (ROOT / "docs/simulations.md").read_text("utf-8")
+    manual = re.search(r"## Snapshots.*?```toml(.*?)```", page, re.S)
     texts = [manual[1], *(path.read_text("utf-8") for path in ROOT.glob("examples/snapshot_*"))]
     assert len(texts) == 4
     for content in map(tomllib.loads, texts):

@@ -195,7 +195,7 @@ def test_maps_and_checks_do_not_misread_a_timeline(tmp_path):
 
 
 def test_the_manual_s_study_and_the_examples_load():
-    manual = (EXAMPLES.parent / "docs/monte-carlo.md").read_text("utf-8")
+    manual = (EXAMPLES.parent / "docs/simulations.md").read_text("utf-8")
     assert read_study(tomllib.loads(manual.split("```toml")[1].split("```")[0])).monte_carlo.solve
     studies = [read_study(path) for path in sorted(EXAMPLES.glob("terminal_*.toml"))]
     assert [each.transmitters[0].channels for each in studies] == [21, 21, 21, 21, 86]
