@@ -1,4 +1,7 @@
-"""The exact method: P.452 in double precision over every sample of a path's own profile."""
+"""The exact method for one path: P.452 in double precision, over every sample of its profile.
+
+`quietzone path` uses it, and tests compare the vector kernels with it (`tasks.losses.oracle`).
+"""
 
 import math
 from typing import NamedTuple
@@ -9,7 +12,7 @@ from quietzone.kernels.grids import ALONG_PATH_M, Clutter, Ground
 from quietzone.kernels.jit import inline, kernel
 from quietzone.kernels.memory import pick
 from quietzone.kernels.p452.blend import Losses, Mechanisms, losses_at, mechanisms_of
-from quietzone.kernels.p452.climate import Zones, cross, empty_tally, zones_of
+from quietzone.kernels.p452.climate import Zones, add_zone_length, empty_zone_lengths, zones_of
 from quietzone.kernels.p452.deygout import deygout_edges
 from quietzone.kernels.p452.horizons import (
     PathEnds,
@@ -71,7 +74,7 @@ def _fill_points(
     terrain: float,
     bare_km: tuple[float, float],
 ) -> None:
-    """The samples between two others: terrain·h, and clutter but within `bare_km` of each end."""
+    """Fill the points between two samples, with clutter except within `bare_km` of each end."""
     first, last = span
     d = profile.distance_km[last] - profile.distance_km[first]
     for i in range(first + 1, last):
@@ -104,10 +107,10 @@ def _cut(x: np.ndarray, n: int, tx: Terminal, rx: Terminal) -> tuple[int, int]:
 
 @kernel
 def profile_zones(profile: Profile, n: int) -> Zones:
-    """`n` is the index of the receiver's sample."""
-    x, tally = profile.distance_km, empty_tally(0.0)
+    """The radio-climatic zones of a profile. `n` is the index of the receiver's sample."""
+    x, tally = profile.distance_km, empty_zone_lengths(0.0)
     for i in range(n, -1, -1):
-        tally = cross(tally, profile.zone[i], 0.5 * (x[min(i + 1, n)] - x[max(i - 1, 0)]))
+        tally = add_zone_length(tally, profile.zone[i], 0.5 * (x[min(i + 1, n)] - x[max(i - 1, 0)]))
     return zones_of(tally, 1.0, x[n])
 
 
@@ -123,10 +126,10 @@ def profile_geometry(
     sampled: bool,
     points: np.ndarray,
 ) -> Geometry:
-    """`points` is room for 3n numbers.
+    """The geometry of a profile. `points` is scratch space for 3n numbers.
 
     If `sampled`, the profile is from `sample_profile`, and its first clutter is moved to a whole
-    number of steps from the transmitter. Otherwise clutter stands where the profile puts it.
+    number of steps from the transmitter. Otherwise clutter stays where the profile puts it.
     """
     x, h, bulge = profile.distance_km, profile.height_m, 500.0 / radio.radius_km
     tx, rx = terminals
@@ -219,7 +222,7 @@ def exact_losses(
     points: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill out[plane, path]: a loss for each percentage, then θt and θr. NaN if terrain lacks."""
+    """Fill out[plane, path]: each percentage's loss, then θt and θr. Missing terrain gives NaN."""
     rx = Terminal(rx_height_m, clutter.rx_m, clutter.rx_km)
     for j in range(len(paths.distance_km)):
         n = sample_profile(ground, clutter, paths.tracks[j], paths.distance_km[j], step_km, profile)

@@ -11,8 +11,8 @@ FAR_FROM_SEA = 2
 # A greater code is land within 50 km of a large lake. Each step adds this to the lake's level.
 LAKE_STEP_M = 20.0
 
-# Pixel centres often lie exactly between two posts. The excess settles that tie to the south and
-# east in every method, where rounding noise would settle it differently in each.
+# Pixel centres often lie exactly between two posts. The extra 0.002 breaks that tie to the south
+# and east in every method, where rounding noise would break it differently in each.
 HALF_POST = 0.502
 
 

@@ -1,7 +1,8 @@
 """How kernels are compiled and cached.
 
-The quick way rests on private parts of Numba. Where those are not as expected, the kernels compile
-through its public interface instead: more slowly, and to the same results.
+The fast way uses private parts of Numba (linking.py and caching.py). If those are not as expected,
+a warning is given, and the kernels compile through Numba's public interface or without the cache.
+That is slower, and gives the same results.
 """
 
 import warnings

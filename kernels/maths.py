@@ -57,7 +57,10 @@ _SQRT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 
 @inline
 def polynomial(x: Real, coefficients: tuple[float, ...]) -> Real:
-    """The constant comes first. Horner's rule on the odd and the even terms halves the wait."""
+    """Evaluate a polynomial whose constant comes first.
+
+    Horner's rule runs on the odd and the even terms separately, which halves the latency.
+    """
     square, odd, even = x * x, like(x, coefficients[-1]), like(x, coefficients[-2])
     for i in range(len(coefficients) - 3, -1, -1):
         odd, even = even, odd * square + coefficients[i]
@@ -83,7 +86,7 @@ def exp(x: Real) -> Real:
 
 @_for_lanes(math.atan)
 def atan(x: Real) -> Real:
-    """Good to 1e-12 in float64 lanes, which bearings need."""
+    """The arctangent. In float64 lanes it is accurate to 1e-12, which bearings need."""
     size = minimum(absolute(x), 1e30)
     steep, middling = size > math.tan(3 * math.pi / 8), size > math.tan(math.pi / 8)
     one = like(x, 1.0)
@@ -102,7 +105,7 @@ def atan2(y: Real, x: Real) -> Real:
 
 @_for_lanes(math.sin)
 def sin(x: Real) -> Real:
-    """For |x| ≤ π/2."""
+    """The sine, for |x| ≤ π/2."""
     return x * polynomial(x * x, _SIN)
 
 
@@ -140,5 +143,5 @@ def soft_maximum(a: Real, b: Real, width: float) -> Real:
 
 @inline
 def clip(x: Real, low: Real, high: Real) -> Real:
-    """NaN becomes `low`."""
+    """Limit a value to a range. NaN becomes `low`."""
     return minimum(maximum(x, low), high)

@@ -8,7 +8,7 @@ transmitter, as it does from the receiver, and the samples that it replaces are 
 from quietzone.kernels.jit import inline
 from quietzone.kernels.lanes import Mask, Real, floor, maximum, where
 from quietzone.kernels.p452.horizons import ProfilePoint
-from quietzone.kernels.spans import BURIED_M, Span
+from quietzone.kernels.spans import IGNORED_M, Span
 
 JUST_UNDER = 1.0 - 1e-6  # a sample just at a limit keeps its clutter, however that rounds
 
@@ -36,7 +36,7 @@ def is_bare(point: ProfilePoint, step_km: Real, bare_end_km: float) -> Mask:
 def first_clutter(
     span: Span, bare_end_km: float, ground_m: tuple[Real, Real, Real], clutter_m: Real
 ) -> ProfilePoint:
-    """The top of the first clutter; buried if there is none.
+    """The top of the first clutter, at IGNORED_M if there is none.
 
     `clutter_m` is that of the sample nearest to it. `ground_m` is the ground at the point before
     that sample, which may be the transmitter, at the sample, and at the next one.
@@ -49,5 +49,5 @@ def first_clutter(
     return ProfilePoint(
         steps * span.step_km,
         maximum(from_rx_km, span.step_km),
-        where(stands, height_m + clutter_m, BURIED_M),
+        where(stands, height_m + clutter_m, IGNORED_M),
     )

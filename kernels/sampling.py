@@ -32,7 +32,7 @@ def place_on(grid: Grid, lon: Real, lat: Real) -> Place:
 
 @inline
 def cell_of(grid: Grid, place: Place) -> Place:
-    """The same place, from the post to its north-west."""
+    """The same place, measured from the post to its north-west."""
     rows, columns = grid.values.shape
     across, down = floor(place.east), floor(place.south)
     column = clip(place.column + across, 0.0, columns - 2)
@@ -42,7 +42,7 @@ def cell_of(grid: Grid, place: Place) -> Place:
 
 @inline
 def bilinear(corners: tuple[Real, Real, Real, Real], east: Real, south: Real) -> Real:
-    """In a form that keeps level ground exactly level."""
+    """Interpolate between four posts, in a form that keeps level ground exactly level."""
     north_west, north_east, south_west, south_east = corners
     upper = north_west + east * (north_east - north_west)
     lower = south_west + east * (south_east - south_west)
@@ -73,7 +73,7 @@ def coastal_below_m(shore: Real) -> Real:
 
 @inline
 def zone_of(shore: Real, height_m: Real) -> Real:
-    """Coastal land is near the sea or a large lake, and low above it."""
+    """The radio-climatic zone. Coastal land is near the sea or a large lake, and low above it."""
     near = (shore == grids.NEAR_SEA) | (shore > grids.FAR_FROM_SEA)
     coastal = near & (height_m < coastal_below_m(shore))
     return where(shore == grids.SEA, climate.SEA, where(coastal, climate.COASTAL, climate.INLAND))

@@ -14,14 +14,14 @@ from quietzone.kernels.p452.horizons import (
     PathEnds,
     ProfilePoint,
     Skyline,
-    approach,
     edge_of,
     in_sight,
+    nearer_miss,
     slopes_to,
 )
 from quietzone.kernels.p452.terminal import Terminal, moves
 
-BURIED_M = -1e7  # the height of a point that a lane must overlook
+IGNORED_M = -1e7  # the height of a point that a lane must ignore
 
 
 class Span(NamedTuple):
@@ -80,7 +80,7 @@ def _smooth_edge(span: Span, ends: PathEnds, bulge: Real) -> Real:
         far, near = around(
             span, (ends.distance_km - reflection_km(ends, bulge)) / span.step_km, run
         )
-        miss = approach(approach(miss, ends, far, bulge), ends, near, bulge)
+        miss = nearer_miss(nearer_miss(miss, ends, far, bulge), ends, near, bulge)
     return edge_of(ends, skyline, miss, bulge)
 
 
@@ -94,8 +94,11 @@ def smooth_edges(span: Span, ends: PathEnds, bulge: Real) -> KnifeEdges:
 
 @inline
 def under_chord(ends: PathEnds, near_km: Real, far_km: Real, top_m: Real) -> tuple[Real, Real]:
-    """How far ground no higher than `top_m`, between two ranges from the receiver, lies at least
-    under the straight chord; and the largest product of its distances to the two ends."""
+    """Bound the ground between two ranges from the receiver, given that it is at most `top_m` high.
+
+    Returns its least depth under the straight chord, and the largest product of its distances to
+    the two ends.
+    """
     d = ends.distance_km
     rise, widest_km = (ends.tx_m - ends.rx_m) / d, clip(0.5 * d, near_km, far_km)
     return ends.rx_m + minimum(rise * near_km, rise * far_km) - top_m, widest_km * (d - widest_km)

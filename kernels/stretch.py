@@ -35,7 +35,7 @@ from quietzone.kernels.sampling import (
     place_on,
     zone_of,
 )
-from quietzone.kernels.tracks import TERMS, leading
+from quietzone.kernels.tracks import TERMS, truncated_position
 
 MIXED = -1
 AHEAD_STEPS = 16
@@ -50,15 +50,15 @@ class GridsToRead(NamedTuple):
     terms: int
 
 
-def reading_of(ground: Ground, clutter: Clutter, terms: int = TERMS) -> GridsToRead:
+def reading_of(ground: Ground, clutter: Clutter) -> GridsToRead:
     shore = ground.shore.values
     return GridsToRead(
-        shore.size > 4 or bool((shore != FAR_FROM_SEA).any()), bool(clutter.table.any()), terms
+        shore.size > 4 or bool((shore != FAR_FROM_SEA).any()), bool(clutter.table.any()), TERMS
     )
 
 
 class QuadraticTrack(NamedTuple):
-    """A place on one grid as a quadratic in steps: true to a millimetre over a few kilometres."""
+    """A position on one grid, as a quadratic in steps. It is within 1 mm over a few kilometres."""
 
     start: Place
     east: tuple[Real, Real]
@@ -66,6 +66,8 @@ class QuadraticTrack(NamedTuple):
 
 
 class Stretch(NamedTuple):
+    """A few kilometres of WIDTH tracks, as a curve on each of the ground's grids."""
+
     height: QuadraticTrack
     shore: QuadraticTrack
     cover: QuadraticTrack
@@ -105,13 +107,14 @@ def _curve(grid: Grid, a: Real, b: Real, c: Real, per_step: Real) -> QuadraticTr
 def stretch_of(
     ground: Ground, reading: GridsToRead, tracks: np.ndarray, start: Real, steps: Real, scale: Real
 ) -> Stretch:
-    """From `start` steps out, for `steps` further; toward the site if negative.
+    """The stretch that begins `start` steps from the site and is `steps` long.
 
-    `scale` is 2 over the tracks' length in steps. All three are float64.
+    If `steps` is negative, it runs toward the site. `scale` is 2 over the tracks' length in steps.
+    All three are float64.
     """
-    a = leading(tracks, reading.terms, start * scale - 1.0)
-    b = leading(tracks, reading.terms, (start + 0.5 * steps) * scale - 1.0)
-    c = leading(tracks, reading.terms, (start + steps) * scale - 1.0)
+    a = truncated_position(tracks, reading.terms, start * scale - 1.0)
+    b = truncated_position(tracks, reading.terms, (start + 0.5 * steps) * scale - 1.0)
+    c = truncated_position(tracks, reading.terms, (start + steps) * scale - 1.0)
     per_step = 1.0 / absolute(steps)
     height = shore = cover = _curve(ground.height_m, a, b, c, per_step)
     if reading.shore:
@@ -172,7 +175,7 @@ def heights_along(
 
 @inline
 def zone_along(ground: Ground, stretch: Stretch, code: int, steps: Real, height_m: Real) -> Real:
-    """`code` is from `shore_throughout`."""
+    """The zone at a place on a stretch. `code` is from `shore_throughout`."""
     if code != MIXED:
         return zone_of(like(steps, code), height_m)
     return zone_of(nearest_at(ground.shore, place_along(stretch.shore, steps)), height_m)
@@ -190,8 +193,10 @@ def _posts(first: Real, offset: Real, terms: Real, steps: Real, size: int) -> tu
 
 @step
 def shore_throughout(ground: Ground, stretch: Stretch, steps: Real, samples: int) -> int:
-    """The one shore code round a whole stretch; or MIXED, also if picking it at each of so many
-    samples is the quicker way."""
+    """The shore code, if it is the same all round a stretch, or else MIXED.
+
+    It is also MIXED if reading the code at each sample would be faster than this search.
+    """
     codes, (start, east, south) = ground.shore.values, stretch.shore
     top, bottom = _posts(start.row, start.south, south, steps, codes.shape[0])
     left, right = _posts(start.column, start.east, east, steps, codes.shape[1])

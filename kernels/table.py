@@ -1,7 +1,16 @@
-"""The table in which traced paths wait for a model's formulas: float32 (batch, ROWS, WIDTH).
+"""The table that holds the geometry of traced paths: float32 (batch, ROWS, WIDTH).
 
-It holds nothing that depends on frequency or time, so one tracing serves them all. Each model
-reads it in a kernel of its own, which is compiled only for those who use that model.
+The sweep and the exact method both fill it. It holds nothing that depends on frequency or time.
+Each model reads it in its own `predict` kernel, which is compiled only if a study uses that model.
+
+Specs that differ only in frequency or transmitter height have an equal `LossSpec.trace`, and share
+their work. The result is the same, to the bit, as each would have alone:
+
+- Geodesics, samples, zones and hulls are computed once for each trace.
+
+- Horizons and edges, which this table holds, are computed once for each height.
+
+- The mechanisms are computed for each height and frequency, and blended for each time percentage.
 """
 
 import math
@@ -24,7 +33,7 @@ class Midpoint(NamedTuple):
     n0: Real
 
 
-# Where each group starts. The first row is 0 for a sound path, and NaN for one with no result.
+# Where each group starts. The first row is 0 for a valid path, and NaN for one with no result.
 ENDS, SHAPE, EDGES, ZONES, SHELTER, MIDPOINT, ROWS = map(
     int,
     np.cumsum([1, 3, len(ProfileShape._fields), 6, len(Zones._fields), 2, len(Midpoint._fields)]),
@@ -35,14 +44,14 @@ ANGLES = SHAPE + ProfileShape._fields.index("tx_angle_mrad")
 def empty_lanes(*shape: int, dtype: type = np.float32) -> np.ndarray:
     """An array of (*shape, WIDTH) whose rows do not straddle cache lines."""
     size = math.prod(shape) * WIDTH * np.dtype(dtype).itemsize
-    room = np.empty(size + 64, np.uint8)
-    start = -room.ctypes.data % 64
-    return room[start : start + size].view(dtype).reshape(*shape, WIDTH)
+    scratch = np.empty(size + 64, np.uint8)
+    start = -scratch.ctypes.data % 64
+    return scratch[start : start + size].view(dtype).reshape(*shape, WIDTH)
 
 
 @inline
-def expect(table: np.ndarray, batch: int) -> None:
-    """Have a batch fetched into the CPU's cache."""
+def prefetch_batch(table: np.ndarray, batch: int) -> None:
+    """Prefetch a batch into the CPU's cache."""
     for k in range(ROWS):
         prefetch(table, 0, (batch * ROWS + k) * WIDTH)
 
@@ -84,7 +93,7 @@ def midpoint_in(table: np.ndarray, batch: int) -> Midpoint:
 
 @inline
 def geometry_in(table: np.ndarray, batch: int, frequency_ghz: float) -> Geometry:
-    expect(table, batch + 1)
+    prefetch_batch(table, batch + 1)
     at = batch * ROWS
     shape = _five(table, at + SHAPE) + _five(table, at + SHAPE + 5)
     return Geometry(
@@ -103,8 +112,10 @@ def geometry_in(table: np.ndarray, batch: int, frequency_ghz: float) -> Geometry
 
 @kernel
 def scatter(table: np.ndarray, losses: np.ndarray, place: np.ndarray, out: np.ndarray) -> None:
-    """out[plane, place[batch, lane]] = losses[plane, batch, lane]; then θt and θr, if `out` has
-    room for them. All are NaN where a path is not sound."""
+    """Copy the losses to their pixels: out[plane, place[batch, lane]] = losses[plane, batch, lane].
+
+    Further planes of `out` receive θt and θr. All values are NaN where a path is not valid.
+    """
     for plane in range(len(out)):
         extra = plane - len(losses)
         for batch in range(len(place)):

@@ -20,8 +20,8 @@ def terms_needed(tracks: np.ndarray) -> int:
 
 
 @inline
-def leading(track: np.ndarray, terms: int, along: Real) -> tuple[Real, Real]:
-    """`position` by the first terms only."""
+def truncated_position(track: np.ndarray, terms: int, along: Real) -> tuple[Real, Real]:
+    """The same as `position`, from only the first terms."""
     lon = lat = like(along, 0.0)
     for i in range(terms - 1, -1, -1):
         lon = lon * along + row(track, i)
@@ -32,4 +32,4 @@ def leading(track: np.ndarray, terms: int, along: Real) -> tuple[Real, Real]:
 @inline
 def position(track: np.ndarray, along: Real) -> tuple[Real, Real]:
     """Longitude and latitude. `track` holds 2·TERMS rows: numbers, or lanes of tracks."""
-    return leading(track, TERMS, along)
+    return truncated_position(track, TERMS, along)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from quietzone.formats.terrain import smooth_earth
-from quietzone.kernels.p528.predict import make_links, predict
+from quietzone.kernels.p528.predict import make_height_pairs, predict
 from quietzone.kernels.p528.terminals import EFFECTIVE_RADIUS_KM
 from quietzone.local.path_loss import PathLoss
 from quietzone.study.keys.propagation import P528, Propagation
@@ -59,7 +59,7 @@ def air_path_loss(
     percent = check_range(time_key(P528), time_percent, "time_percent")
     tx_m = check_range("height_m", tx_height_m, "tx_height_m")
     rx_m = check_range("height_m", rx_height_m, "rx_height_m")
-    links = make_links(frequency_ghz, tx_m, rx_m, vertical)
+    links = make_height_pairs(frequency_ghz, tx_m, rx_m, vertical)
     path, terminals = predict(links, np.array([distance_km])), links.terminals
     loss_db = path.losses_db([percent]).item()
     free_db, gas_db, earth_db = (each.item() for each in path[:3])

@@ -6,7 +6,7 @@ import numpy as np
 import test_p528_tables as itu
 from common import table
 
-from quietzone.kernels.p528.predict import make_links
+from quietzone.kernels.p528.predict import make_height_pairs
 from quietzone.kernels.p528.two_rays import at_distance
 
 
@@ -16,7 +16,7 @@ def _row(shared: Path, mhz: int) -> tuple[object, ...]:
     off = (errors_db > 0.1).any(axis=0)
     if itu.unexplained(mhz, paths[:, off], expected_db[:, off]).any():
         raise SystemExit(f"P.528 misses the ITU's tables at {mhz} MHz")
-    terminals = make_links(mhz / 1000, *paths[1:, off], False).terminals
+    terminals = make_height_pairs(mhz / 1000, *paths[1:, off], False).terminals
     is_beyond = paths[0, off] >= terminals.sight_km
     if not (is_beyond | (at_distance(terminals, paths[0, off]).elevation_rad < 0)).all():
         raise SystemExit(f"P.528 misses the ITU's tables at {mhz} MHz, on a rising ray")

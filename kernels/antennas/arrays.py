@@ -57,7 +57,10 @@ def _element(panel: Panel, azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> 
 
 
 def fixed_gain(panel: Panel, azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> np.ndarray:
-    """What no beam changes: the element and the sub-array, which correlation does not weigh."""
+    """The gain that is the same for every beam: that of the element and the sub-array.
+
+    The correlation does not affect it.
+    """
     up = np.sin(np.radians(elevation_deg)) + math.sin(math.radians(panel.subarray_tilt_deg))
     subarray = _line(panel.subarray_rows, panel.subarray_spacing * up)
     return _element(panel, azimuth_deg, elevation_deg) * subarray
@@ -126,7 +129,10 @@ def _radiated(panel: Panel) -> _Sum:
 
 
 def scale(panel: Panel, beam: Cosines) -> np.ndarray:
-    """What makes a normalised panel radiate just what it is fed. M.2101's formula does not."""
+    """The factor that makes a normalised panel radiate exactly the power that it is fed.
+
+    M.2101's formula alone does not conserve power.
+    """
     right, up = np.broadcast_arrays(*beam)
     return 1 / _radiated(panel).at((right, up)) if panel.normalised else np.ones(right.shape)
 
@@ -147,7 +153,10 @@ def beam_toward(
 
 @lru_cache(maxsize=256)
 def _over_users(panel: Panel, height_m: float, tilt_deg: float) -> _Sum:
-    """Users stand evenly over the part of the cell that lies within the steering's azimuths."""
+    """The gain summed over users' beams.
+
+    Users are spread evenly over the part of the cell that lies within the steering's azimuths.
+    """
     outward, azimuth_deg = _midpoints(64)[:, None] ** 2, panel.steering_deg * _midpoints(48)
     beams = beam_toward(panel, azimuth_deg, panel.cell_radius_m * outward, height_m, tilt_deg)
     shares = np.broadcast_to(outward**1.5, beams[0].shape)
@@ -157,7 +166,7 @@ def _over_users(panel: Panel, height_m: float, tilt_deg: float) -> _Sum:
 def mean_gain(
     panel: Panel, azimuth_deg: ArrayLike, elevation_deg: ArrayLike, height_m: float, tilt_deg: float
 ) -> np.ndarray:
-    """Over the beams for all the users of the cell."""
+    """The mean gain over the beams for all the users of the cell."""
     steered = _over_users(panel, height_m, tilt_deg).at(cosines(azimuth_deg, elevation_deg))
     return fixed_gain(panel, azimuth_deg, elevation_deg) * steered
 

@@ -1,4 +1,4 @@
-"""Patterns that are round about their axis: gain in dBi against the off-axis angle.
+"""Patterns that are symmetric about their axis: gain in dBi against the off-axis angle.
 
 `size` is D/λ, the diameter in wavelengths.
 """

@@ -39,7 +39,7 @@ def f1336(
 
 
 def cut_db(values_db: np.ndarray, angle_deg: np.ndarray | float) -> np.ndarray:
-    """A cut whose values are evenly spaced round the circle from ahead."""
+    """The attenuation at an angle in a cut, whose values are evenly spaced from straight ahead."""
     return np.interp(angle_deg, _cut_angles_deg(values_db), values_db, period=360)
 
 
@@ -72,7 +72,7 @@ def _blended_db(
 def two_cuts(
     azimuth_deg: np.ndarray, elevation_deg: np.ndarray, across_db: np.ndarray, down_db: np.ndarray
 ) -> np.ndarray:
-    """Between a horizontal and a vertical cut."""
+    """The attenuation in any direction, from a horizontal and a vertical cut."""
     halves_db = cut_db(down_db, -elevation_deg), cut_db(down_db, 180 + elevation_deg)
     added_db = _blended_db(azimuth_deg, *halves_db, across_db, down_db)
     return np.maximum(cut_db(across_db, azimuth_deg) + added_db, 0)

@@ -52,8 +52,9 @@ class TiltRange(NamedTuple):
 def under_any_tilt(
     azimuth_deg: np.ndarray, elevation_deg: np.ndarray, most_tilt_deg: float
 ) -> TiltRange:
-    """A tilt turns an antenna about its right-hand axis, so the part to the right never changes.
+    """The range of a direction in the antenna's frame, if the tilt is unknown.
 
+    A tilt turns an antenna about its right-hand axis, so the component to the right never changes.
     A nearly level path is taken to be 5° from level, so that its exact elevation hardly matters.
     """
     ahead, right, up = _axes(azimuth_deg, elevation_deg, 0.0)

@@ -23,7 +23,7 @@ def _shape(f: float, f0: np.ndarray, width: np.ndarray, delta: np.ndarray | floa
 def attenuations_db_km(
     frequency_ghz: float, pressure_hpa: ArrayLike, temperature_c: ArrayLike, vapour_g_m3: ArrayLike
 ) -> np.ndarray:
-    """Specific attenuation γ, in each of several airs. The pressure is that of dry air."""
+    """Specific attenuation γ, for several states of the air. The pressure is that of dry air."""
     f, p = frequency_ghz, np.expand_dims(pressure_hpa, -1)
     kelvin = np.expand_dims(temperature_c, -1) + 273.15
     theta, e = 300 / kelvin, np.expand_dims(vapour_g_m3, -1) * kelvin / 216.7
@@ -48,5 +48,5 @@ def attenuations_db_km(
 def attenuation_db_km(
     frequency_ghz: float, pressure_hpa: float, temperature_c: float, vapour_g_m3: float
 ) -> float:
-    """`attenuations_db_km` in one air."""
+    """Specific attenuation γ, for one state of the air."""
     return float(attenuations_db_km(frequency_ghz, pressure_hpa, temperature_c, vapour_g_m3))

@@ -1,1 +1,1 @@
-"""A loss that no path in a cell of a polar grid round the site is below."""
+"""A lower bound on the loss of every path into one cell of a polar grid round the site."""

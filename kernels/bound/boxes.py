@@ -13,7 +13,10 @@ _TIGHT_POSTS = 4  # a box that spans fewer is read between the posts
 
 @inline
 def _scan(values: np.ndarray, top: int, bottom: int, left: int, right: int) -> tuple[float, float]:
-    """Both ends count. NaN does not, so a box with nothing known gives +inf and −inf."""
+    """The least and greatest value in a box, with both ends included.
+
+    NaN is ignored, so a box with no known value gives +inf and −inf.
+    """
     low, high = math.inf, -math.inf
     for row in range(top, bottom + 1):
         for column in range(left, right + 1):

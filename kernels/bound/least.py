@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quietzone.kernels.bound.wedge import LeastLossPath, RangeRings, Wedge, favourable
+from quietzone.kernels.bound.wedge import LeastLossPath, RangeRings, Wedge, least_loss_path
 from quietzone.kernels.exact import path_losses
 from quietzone.kernels.grids import Clutter
 from quietzone.kernels.jit import inline, kernel
@@ -81,7 +81,7 @@ def least_losses(
     for j in range(len(targets.ring)):
         radio = Radio(targets.radius_km[j], targets.n0[j], *common[2:])
         rows, latitude_deg = wedges[targets.wedge[j]], targets.latitude_deg[j]
-        best = favourable(
+        best = least_loss_path(
             rings,
             Wedge(rows[0], rows[1], rows[2], rows[3]),
             targets.ring[j],

@@ -198,7 +198,7 @@ def _angle_mrad(slope: float) -> float:
 
 
 @step
-def favourable(
+def least_loss_path(
     rings: RangeRings,
     wedge: Wedge,
     ring: int,
@@ -208,7 +208,10 @@ def favourable(
     terminal_db: float,
     latitude_deg: float,
 ) -> LeastLossPath:
-    """`antennas_m` are the transmitter's and the receiver's heights above the ground."""
+    """The geometry that gives the least loss into one ring of a wedge.
+
+    `antennas_m` are the transmitter's and the receiver's heights above the ground.
+    """
     d, far_km = rings.first_km[ring] - rings.step_km / 2, rings.last_km[ring] + rings.step_km / 2
     tx_m, rx_m = wedge.high_m[ring] + antennas_m[0], wedge.high_m[0] + antennas_m[1]
     cell = Cell(ring, d, far_km, tx_m, rx_m, 500.0 / radius_km)
@@ -237,7 +240,7 @@ def favourable(
         _roughness_m(rings, wedge, cell, fitted_m, slopes[0], slopes[1]),
     )
     # Deygout's side edges and the spherical Earth's excess over Bullington only add loss. An
-    # endless edge on the smooth path leaves no such excess.
+    # infinite edge on the smooth path leaves no such excess.
     other = _NO_EDGE if edition == 14 else math.inf
     edges = main, KnifeEdges(other, other), KnifeEdges(other, other)
     zones, most_sea_share = _zones(rings, wedge, cell)

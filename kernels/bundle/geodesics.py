@@ -17,7 +17,7 @@ from quietzone.kernels.tracks import TERMS
 
 EQUATOR_KM = 6378.137
 _K = 1 / (1 - 1 / 298.257223563) ** 2
-_STEPS = 2  # from node to node: true to a centimetre at 3,000 km
+_STEPS = 2  # from node to node: accurate to a centimetre at 3,000 km
 
 Vector = tuple[Real, Real, Real]
 
@@ -33,7 +33,7 @@ def _normal_squared(at: Vector) -> Real:
 
 
 @inline
-def _pull(at: Vector, constant: Real) -> Vector:
+def _acceleration(at: Vector, constant: Real) -> Vector:
     size = _normal_squared(at)
     scale = -constant / (size * size)
     return scale * at[0], scale * at[1], scale * _K * at[2]
@@ -42,10 +42,10 @@ def _pull(at: Vector, constant: Real) -> Vector:
 @inline
 def _advance(at: Vector, heading: Vector, h: Real, constant: Real) -> tuple[Vector, Vector]:
     """One Runge-Kutta-Nyström step of the fourth order."""
-    first = _pull(at, constant)
-    second = _pull(_plus(_plus(at, 0.5 * h, heading), 0.125 * h * h, first), constant)
+    first = _acceleration(at, constant)
+    second = _acceleration(_plus(_plus(at, 0.5 * h, heading), 0.125 * h * h, first), constant)
     straight = _plus(at, h, heading)
-    third = _pull(_plus(straight, 0.5 * h * h, second), constant)
+    third = _acceleration(_plus(straight, 0.5 * h * h, second), constant)
     two, sixth = cast(2.0, np.float64), h * (1 / 6)
     early = _plus(first, two, second)
     whole = _plus(_plus(third, two, second), 0.5 * two, early)

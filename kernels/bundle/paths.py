@@ -9,7 +9,7 @@ from quietzone.kernels.bundle.profiles import BundleSamples, BundleSettings, sam
 from quietzone.kernels.bundle.pruning import (
     BLOCK,
     InnerSamples,
-    add_rough,
+    add_rough_blocks,
     block_count,
     inner_point,
     survey_inner,
@@ -25,7 +25,7 @@ from quietzone.kernels.p452.profile import Moments, extend, fitted_line, join, s
 from quietzone.kernels.p452.terminal import Terminal, both_shelters, moves, shelter_of
 from quietzone.kernels.path_clutter import first_clutter, first_steps, is_bare
 from quietzone.kernels.sampling import terminal_in
-from quietzone.kernels.spans import BURIED_M, Span, moved_span, smooth_edges
+from quietzone.kernels.spans import IGNORED_M, Span, moved_span, smooth_edges
 from quietzone.kernels.table import (
     ENDS,
     MIDPOINT,
@@ -57,7 +57,7 @@ class BundleBuffers(NamedTuple):
     points: np.ndarray
 
 
-def empty_room(samples: int) -> BundleBuffers:
+def empty_buffers(samples: int) -> BundleBuffers:
     rows = samples + BLOCK
     return BundleBuffers(
         BundleSamples(*empty_lanes(2, rows)), empty_lanes(rows), empty_lanes(7 * rows)
@@ -66,7 +66,10 @@ def empty_room(samples: int) -> BundleBuffers:
 
 @inline
 def _span_of(distance_km: Real, step_km: float) -> tuple[Span, Real, Real]:
-    """Also the length in steps and the step, in float64. A short path is split in three."""
+    """The span, its length in steps and its step in km, the last two in float64.
+
+    A path too short for four points is split into three steps.
+    """
     short = distance_km / step_km < 2.5
     steps = where(short, 3.0, distance_km / step_km)
     own_km, last = where(short, distance_km / 3.0, step_km), floor(steps - 0.5)
@@ -112,7 +115,7 @@ def _fill_inner(inner: InnerSamples, heights: np.ndarray, tx_ground_m: Real) -> 
             far_m, inside = row(heights, block * BLOCK + k), (before < k) & (until >= k)
             more = extend(part, like(end, k - 1), near_m, like(end, k), far_m)
             part = Moments(where(inside, more[0], part[0]), where(inside, more[1], part[1]))
-            set_row(inner.height_m, block * BLOCK + k, where(inside, far_m, BURIED_M))
+            set_row(inner.height_m, block * BLOCK + k, where(inside, far_m, IGNORED_M))
             near_m = far_m
         moments = join(moments, _double(part), like(zero, -before))
     part = extend(
@@ -129,12 +132,12 @@ def _double(moments: Moments) -> Moments:
 
 
 @inline
-def _clothe(inner: InnerSamples, samples: BundleSamples, bare_end_km: float) -> ProfilePoint:
-    """Stand the clutter on the samples. Returns the first clutter, which lies between two."""
+def _add_clutter(inner: InnerSamples, samples: BundleSamples, bare_end_km: float) -> ProfilePoint:
+    """Add the clutter to the samples. Returns the first clutter, which lies between two samples."""
     span, clutter_m, heights, lanes = inner.span, samples.clutter_m, samples.height_m, row(_LANE, 0)
     for i in range(block_count(inner) * BLOCK):
         point = inner_point(inner, like(inner.origin, i), row(inner.height_m, i))
-        bare = is_bare(point, span.step_km, bare_end_km) | (point.height_m == BURIED_M)
+        bare = is_bare(point, span.step_km, bare_end_km) | (point.height_m == IGNORED_M)
         set_row(inner.height_m, i, where(bare, point.height_m, point.height_m + row(clutter_m, i)))
     at = inner.origin + maximum(span.last + 1.0 - first_steps(span.step_km, bare_end_km), 1.0)
     around_m = (
@@ -146,16 +149,21 @@ def _clothe(inner: InnerSamples, samples: BundleSamples, bare_end_km: float) -> 
 
 
 @inline
-def _put_relief(
+def _put_geometry(
     setting: BundleSettings,
     inner: InnerSamples,
     antennas_m: tuple[Real, Real],
     bulge: Real,
-    room: BundleBuffers,
+    scratch: BundleBuffers,
     table: np.ndarray,
     batch: int,
 ) -> None:
-    span, heights, points, lanes = inner.span, room.samples.height_m, room.points, row(_LANE, 0)
+    span, heights, points, lanes = (
+        inner.span,
+        scratch.samples.height_m,
+        scratch.points,
+        row(_LANE, 0),
+    )
     tx_row = inner.origin + span.last + 1.0
     ground_m = pick(heights, tx_row, lanes), pick(heights, inner.origin, lanes)
     distance_km = (span.last + span.gap) * span.step_km
@@ -167,10 +175,10 @@ def _put_relief(
     if setting.deygout:
         edges = deygout_edges(ends, points, count, bulge)
     else:
-        count = add_rough(inner, ends, shape, points, count)
+        count = add_rough_blocks(inner, ends, shape, points, count)
         shape = shape_of(ends, ground_m, fitted_m, survey, points, count, bulge)
-        if setting.cluttered:
-            first = _clothe(inner, room.samples, setting.clutter.bare_end_km)
+        if setting.has_path_clutter:
+            first = _add_clutter(inner, scratch.samples, setting.clutter.bare_end_km)
             survey = survey_inner(inner, ends, bulge, False, points)[0]
             main = edges_with(ends, survey, first, bulge)
         else:
@@ -189,7 +197,7 @@ def trace_bundles(
     setting: BundleSettings,
     ground: Ground,
     bundles: Bundles,
-    room: BundleBuffers,
+    scratch: BundleBuffers,
     tables: np.ndarray,
 ) -> None:
     """Fill a table for each of the transmitters' heights."""
@@ -198,7 +206,7 @@ def trace_bundles(
         distance_km = row(bundles.distance_km, bundle)
         whole, steps, step_km = _span_of(distance_km, setting.step_km)
         tracks = bundles.tracks[bundle]
-        tally, cover = sample_bundle(setting, ground, tracks, whole, steps, room.samples)
+        tally, cover = sample_bundle(setting, ground, tracks, whole, steps, scratch.samples)
         zones = zones_of(tally, whole.step_km, (whole.last + whole.gap) * whole.step_km)
         latitude_deg, radius_km, n0 = bundles.middle
         middle = Midpoint(row(latitude_deg, bundle), row(radius_km, bundle), row(n0, bundle))
@@ -211,8 +219,8 @@ def trace_bundles(
             tx = terminal_in(clutter, cover, row(bundles.tx_height_m, batch))
             span, origin, tx, rx = _cut(whole, tx, site, rx_steps)
             antennas_m = maximum(tx.height_m, tx.clutter_m), maximum(rx.height_m, rx.clutter_m)
-            inner, bulge = InnerSamples(span, origin, room.inner_m), 500.0 / middle.radius_km
-            _put_relief(setting, inner, antennas_m, bulge, room, tables, batch)
+            inner, bulge = InnerSamples(span, origin, scratch.inner_m), 500.0 / middle.radius_km
+            _put_geometry(setting, inner, antennas_m, bulge, scratch, tables, batch)
             put(tables, batch, ZONES, zones)
             put(tables, batch, SHELTER, both_shelters(shelter_of(tx), shelter_of(rx)))
             put(tables, batch, MIDPOINT, middle)

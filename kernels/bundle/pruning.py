@@ -26,7 +26,7 @@ from quietzone.kernels.p452.horizons import (
     survey_points,
 )
 from quietzone.kernels.p452.profile import ProfileShape
-from quietzone.kernels.spans import BURIED_M, Span, may_be_nearer, point_at, under_chord
+from quietzone.kernels.spans import IGNORED_M, Span, may_be_nearer, point_at, under_chord
 
 BLOCK = 16  # samples
 
@@ -36,7 +36,7 @@ class InnerSamples(NamedTuple):
 
     span: Span
     origin: Real
-    height_m: np.ndarray  # in whole blocks; BURIED_M in every other row
+    height_m: np.ndarray  # in whole blocks; IGNORED_M in every other row
 
 
 @inline
@@ -64,13 +64,15 @@ def _add_block(
 ) -> int:
     for k in range(BLOCK):
         i = block * BLOCK + BLOCK - 1 - k
-        height_m = where(wanted, row(inner.height_m, i), BURIED_M)
+        height_m = where(wanted, row(inner.height_m, i), IGNORED_M)
         set_point(points, count + k, inner_point(inner, like(height_m, i), height_m))
     return count + BLOCK
 
 
 @inline
-def _may_top(skyline: Skyline, slopes: tuple[Real, Real], least: ProfilePoint, bulge: Real) -> Mask:
+def _may_exceed_skyline(
+    skyline: Skyline, slopes: tuple[Real, Real], least: ProfilePoint, bulge: Real
+) -> Mask:
     tx, rx = slopes[0] - bulge * least.from_tx_km, slopes[1] - bulge * least.from_rx_km
     return (tx >= skyline.tx_slope) | (rx >= skyline.rx_slope)
 
@@ -87,10 +89,12 @@ def _may_matter(
     )
     ground = under_chord(ends, near.from_rx_km, far.from_rx_km, near.height_m)
     # Without curvature, only what stands above the chord counts (166).
-    obstructs = (-ground[0] >= found.obstruction_m) | _may_top(found.flat, slopes, least, 0 * beta)
+    obstructs = (-ground[0] >= found.obstruction_m) | _may_exceed_skyline(
+        found.flat, slopes, least, 0 * beta
+    )
     return (
-        _may_top(found.median, slopes, least, bulge)
-        | _may_top(found.beta, slopes, least, beta)
+        _may_exceed_skyline(found.median, slopes, least, bulge)
+        | _may_exceed_skyline(found.beta, slopes, least, beta)
         | (obstructs & (ground[0] < 0.0))
         | (in_sight(ends, found.median, bulge) & may_be_nearer(found.median_miss, ground, bulge))
         | (in_sight(ends, found.beta, beta) & may_be_nearer(found.beta_miss, ground, beta))
@@ -107,7 +111,7 @@ def survey_inner(
     """
     blocks = count = block_count(inner)
     for block in range(blocks):
-        top_m, at = like(bulge, BURIED_M), like(bulge, 0.0)
+        top_m, at = like(bulge, IGNORED_M), like(bulge, 0.0)
         for k in range(BLOCK):
             height_m = row(inner.height_m, block * BLOCK + k)
             at, top_m = where(height_m > top_m, like(at, k), at), maximum(height_m, top_m)
@@ -115,7 +119,7 @@ def survey_inner(
     found = survey_points(ends, points, count, bulge)
     for block in range(blocks - 1, -1, -1):
         near, far = _corners(inner, block, points)
-        wanted = near.height_m > BURIED_M
+        wanted = near.height_m > IGNORED_M
         if not whole:
             wanted &= _may_matter(found, ends, near, far, bulge)
         if bits(wanted):
@@ -124,7 +128,7 @@ def survey_inner(
 
 
 @step
-def add_rough(
+def add_rough_blocks(
     inner: InnerSamples, ends: PathEnds, shape: ProfileShape, points: np.ndarray, count: int
 ) -> int:
     """Add the blocks between the horizons that can be rougher than `shape`; return the count."""

@@ -32,7 +32,7 @@ def extended_hata_db(
     mobile_m, base_m = np.maximum(np.minimum(*heights), 1), np.maximum(np.maximum(*heights), 1)
     f_mhz = frequency_ghz * 1000
     far_db = _urban_db(np.maximum(distance_km, _HATA_KM), f_mhz, mobile_m, base_m)
-    far_db = far_db - _relief_db(f_mhz, environment)
+    far_db = far_db - _environment_correction_db(f_mhz, environment)
     near_db = free_space_db(np.minimum(distance_km, _FREE_KM), frequency_ghz, *heights)
     share = np.log(np.clip(distance_km, _FREE_KM, _HATA_KM) / _FREE_KM)
     loss_db = near_db + share / math.log(_HATA_KM / _FREE_KM) * (far_db - near_db)
@@ -58,7 +58,7 @@ def _frequency_db(f_mhz: float) -> float:
     return 46.3 + 33.9 * math.log10(min(f_mhz, 2000)) + 10 * math.log10(max(f_mhz / 2000, 1))
 
 
-def _relief_db(f_mhz: float, environment: Environment) -> float:
+def _environment_correction_db(f_mhz: float, environment: Environment) -> float:
     """How much less is lost than in a town."""
     log_f = math.log10(min(max(f_mhz, 150), 2000))
     return {

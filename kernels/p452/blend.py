@@ -68,7 +68,7 @@ def mechanisms_given(
     beyond_horizon: Real,
     added_db: Real,
 ) -> Mechanisms:
-    """What P.1812 shares with P.452, given the four values in which they differ."""
+    """The mechanisms that P.1812 shares with P.452, given the four values in which they differ."""
     d, omega, shape = path.ends.distance_km, path.zones.sea_share, path.shape
     tau = climate.inland_factor(path.zones)
     log_beta0 = climate.log_beta0(path.zones, tau, path.latitude_deg)

@@ -12,7 +12,7 @@ NO_COAST_KM = 500.0
 
 
 class ZoneLengths(NamedTuple):
-    """Lengths, in any one unit, kept up while walking from the receiver to the transmitter."""
+    """Running totals of length, in any one unit, from the receiver toward the transmitter."""
 
     sea: Real
     land_run: Real
@@ -31,14 +31,14 @@ class Zones(NamedTuple):
 
 
 @inline
-def empty_tally(template: Real) -> ZoneLengths:
+def empty_zone_lengths(template: Real) -> ZoneLengths:
     zero = like(template, 0.0)
     return ZoneLengths(zero, zero, zero, zero, zero, zero)
 
 
 @inline
-def cross(tally: ZoneLengths, zone: Real, length: Real) -> ZoneLengths:
-    """Walk over one sample, which reaches half way to its neighbour on each side."""
+def add_zone_length(tally: ZoneLengths, zone: Real, length: Real) -> ZoneLengths:
+    """Add one sample to the totals. A sample reaches half way to its neighbour on each side."""
     sea = where(zone == SEA, tally.sea + length, tally.sea)
     land_run = where(zone == SEA, 0.0, tally.land_run + length)
     inland_run = where(zone == INLAND, tally.inland_run + length, 0.0)
@@ -81,7 +81,7 @@ def log_beta0(zones: Zones, tau: Real, latitude_deg: Real) -> Real:
 
 @step
 def annual_percent(worst_month_percent: Real, sea_share: Real, latitude_deg: Real) -> Real:
-    """(1)."""
+    """The annual time percentage that is equivalent to one of the worst month (1)."""
     cosine = sin((45.0 - absolute(latitude_deg)) * (math.pi / 90))  # cos 2φ
     swing = power(absolute(cosine), 0.7)
     log_gl = 0.5 * log10(1.1 + where(cosine >= 0.0, swing, -swing))

@@ -10,7 +10,7 @@ from quietzone.kernels.p452.radio import Radio
 
 @inline
 def _edge_db(edge: Real, distance_km: Real, wavelength_m: float) -> Real:
-    """J(ν) (13) of an edge as `Edges` defines it."""
+    """J(ν) (13) of an edge as `KnifeEdges` defines it."""
     size = sqrt(absolute(edge) * distance_km * (0.002 / wavelength_m))
     nu = where(edge < 0.0, -size, size)
     shifted = maximum(nu, -0.78) - 0.1
@@ -93,7 +93,7 @@ def _spherical_db(radio: Radio, ends: PathEnds, radius_km: Real, sea_share: Real
 
 @step
 def diffraction_db(radio: Radio, path: Geometry, radius_km: Real, which: int) -> tuple[Real, Real]:
-    """Ld and its Ldsph. `which` is the radius's place in `Edges`."""
+    """Ld and its Ldsph. `which` is the radius's place in `KnifeEdges`."""
     d, (first, second, third) = path.ends.distance_km, path.edges
     main = _edge_db(first[which], d, radio.wavelength_m)
     other = _edge_db(second[which], d, radio.wavelength_m)

@@ -1,4 +1,8 @@
-"""P.676's absorption as P.452's kernels take it: polynomials in the sea share and in altitude."""
+"""P.676's absorption as P.452's kernels take it: polynomials in the sea share and in altitude.
+
+Absorption depends on the path only through those two, so the spectral lines are summed once for
+each frequency, in NumPy.
+"""
 
 from functools import cache
 
@@ -32,7 +36,7 @@ def attenuation_by_sea_share(
 def air_at(
     altitude_km: float, pressure_hpa: float, temperature_c: float, vapour_g_m3: float
 ) -> tuple[float, float, float]:
-    """Those values of sea level, carried up through P.835's mean annual reference atmosphere."""
+    """The air at an altitude, from its sea-level values and P.835's reference atmosphere."""
     hpa, kelvin = reference.carried_up(altitude_km, pressure_hpa, temperature_c + 273.15)
     return float(hpa), float(kelvin) - 273.15, float(reference.vapour_at(altitude_km, vapour_g_m3))
 

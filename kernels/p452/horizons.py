@@ -48,6 +48,8 @@ class NearestMiss(NamedTuple):
 
 
 class Survey(NamedTuple):
+    """The horizons, obstruction and nearest misses that a set of points gives."""
+
     median: Skyline  # radius ae
     beta: Skyline  # radius aβ
     flat: Skyline  # no curvature
@@ -83,11 +85,6 @@ def set_point(points: np.ndarray, index: int, point: ProfilePoint) -> None:
 
 
 @inline
-def set_height(points: np.ndarray, index: int, height_m: Real) -> None:
-    set_row(points, 3 * index + 2, height_m)
-
-
-@inline
 def slopes_to(ends: PathEnds, point: ProfilePoint, bulge: Real) -> tuple[Real, Real]:
     """The slope of the line to a point from each antenna, above its horizontal (152, 157)."""
     x, y, height = point
@@ -113,8 +110,11 @@ def excess_slopes(ends: PathEnds, skyline: Skyline, bulge: Real) -> tuple[Real, 
 
 
 @inline
-def _see(skyline: Skyline, ends: PathEnds, point: ProfilePoint, bulge: Real) -> Skyline:
-    """Points come in order from the transmitter, so a tie goes to the nearest of each end."""
+def _raise_skyline(skyline: Skyline, ends: PathEnds, point: ProfilePoint, bulge: Real) -> Skyline:
+    """Add a point to the skyline.
+
+    Points come in order from the transmitter, so a tie goes to the point nearest to each end.
+    """
     tx, rx = slopes_to(ends, point, bulge)
     return Skyline(
         maximum(tx, skyline.tx_slope),
@@ -125,7 +125,8 @@ def _see(skyline: Skyline, ends: PathEnds, point: ProfilePoint, bulge: Real) -> 
 
 
 @inline
-def approach(miss: NearestMiss, ends: PathEnds, point: ProfilePoint, bulge: Real) -> NearestMiss:
+def nearer_miss(miss: NearestMiss, ends: PathEnds, point: ProfilePoint, bulge: Real) -> NearestMiss:
+    """Update the nearest miss with one more point."""
     tx, rx = slopes_to(ends, point, bulge)
     chord_tx, chord_rx = chord_slopes(ends, bulge)
     edge = (chord_tx - tx) * (rx - chord_rx)
@@ -150,8 +151,8 @@ def nearest_misses(
     """Bring the misses for ae and aβ up to date with further points (155a)."""
     for i in range(first, stop):
         point = get_point(points, i)
-        median = approach(median, ends, point, bulge)
-        beta = approach(beta, ends, point, BETA_BULGE)
+        median = nearer_miss(median, ends, point, bulge)
+        beta = nearer_miss(beta, ends, point, BETA_BULGE)
     return median, beta
 
 
@@ -167,9 +168,9 @@ def survey_points(ends: PathEnds, points: np.ndarray, count: int, bulge: Real) -
     highest, rise = lowest, chord_slopes(ends, 0.0)[0]
     for i in range(count):
         point = get_point(points, i)
-        median = _see(median, ends, point, bulge)
-        beta = _see(beta, ends, point, BETA_BULGE)
-        flat = _see(flat, ends, point, 0.0)
+        median = _raise_skyline(median, ends, point, bulge)
+        beta = _raise_skyline(beta, ends, point, BETA_BULGE)
+        flat = _raise_skyline(flat, ends, point, 0.0)
         highest = maximum(point.height_m - rise * point.from_tx_km, highest)
 
     misses = NearestMiss(lowest, lowest, lowest), NearestMiss(lowest, lowest, lowest)
@@ -198,9 +199,9 @@ def edges_of(ends: PathEnds, survey: Survey, bulge: Real) -> KnifeEdges:
 @step
 def edges_with(ends: PathEnds, survey: Survey, point: ProfilePoint, bulge: Real) -> KnifeEdges:
     """The edges of a surveyed profile to which one more point is added."""
-    median, beta = approach(survey.median_miss, ends, point, bulge), survey.beta_miss
-    beta = approach(beta, ends, point, BETA_BULGE)
+    median, beta = nearer_miss(survey.median_miss, ends, point, bulge), survey.beta_miss
+    beta = nearer_miss(beta, ends, point, BETA_BULGE)
     return KnifeEdges(
-        edge_of(ends, _see(survey.median, ends, point, bulge), median, bulge),
-        edge_of(ends, _see(survey.beta, ends, point, BETA_BULGE), beta, BETA_BULGE),
+        edge_of(ends, _raise_skyline(survey.median, ends, point, bulge), median, bulge),
+        edge_of(ends, _raise_skyline(survey.beta, ends, point, BETA_BULGE), beta, BETA_BULGE),
     )

@@ -62,8 +62,8 @@ def extend(moments: Moments, near: Real, near_m: Real, far: Real, far_m: Real) -
 
 
 @inline
-def weigh(moments: Moments, sample: int, height_m: Real) -> Moments:
-    """Add all that `extend` takes from one height, where samples are a unit apart."""
+def add_sample_moments(moments: Moments, sample: int, height_m: Real) -> Moments:
+    """Add the whole contribution of one height to the moments, for samples one unit apart."""
     return Moments(
         moments.first + (2.0 if sample else 1.0) * height_m,
         moments.second + (6.0 * sample if sample else 1.0) * height_m,
@@ -95,7 +95,10 @@ def shape_of(
     count: int,
     bulge: Real,
 ) -> ProfileShape:
-    """`ground_m` and `fitted_m` are at (transmitter, receiver); `survey` is of `points`."""
+    """The horizons, effective heights and roughness of a profile.
+
+    `ground_m` and `fitted_m` are at (transmitter, receiver). `survey` must come from `points`.
+    """
     skyline, miss = survey.median, survey.median_miss
     excess = excess_slopes(ends, skyline, bulge)[0]
     hidden = excess > 0.0

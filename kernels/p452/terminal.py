@@ -18,7 +18,7 @@ class Terminal(NamedTuple):
 
 
 class TerminalShielding(NamedTuple):
-    """All of the loss that does not depend on frequency."""
+    """The part of the height-gain loss that does not depend on frequency."""
 
     depth: Real
     ends: Real  # how many antennas are sheltered
@@ -26,7 +26,10 @@ class TerminalShielding(NamedTuple):
 
 @inline
 def moves(terminal: Terminal) -> Mask:
-    """With a range of 0, the antenna is only raised, and the loss is left to another model."""
+    """Whether the model moves the antenna.
+
+    With a range of 0, the antenna is only raised, and another model gives the loss.
+    """
     return (terminal.height_m < terminal.clutter_m) & (terminal.clutter_km > 0.0)
 
 

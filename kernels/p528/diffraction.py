@@ -21,7 +21,7 @@ def _height_db(x: np.ndarray, k: float) -> np.ndarray:
 
 
 def diffraction_line(wave: Wave, terminals: Terminals) -> tuple[np.ndarray, np.ndarray]:
-    """Its loss in dB at the longest line of sight, and its slope in dB/km."""
+    """The diffraction loss in dB at the longest line of sight, and its slope in dB/km."""
     k = 0.01778 * wave.mhz ** (-1 / 3) / math.sqrt(math.hypot(PERMITTIVITY - 1, wave.conduction))
     if wave.vertical:
         k *= math.hypot(PERMITTIVITY, wave.conduction)

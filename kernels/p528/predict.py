@@ -65,7 +65,7 @@ class P528Paths(NamedTuple):
         return self.free_space_db + self.gas_db + self.excess_db - np.array(gains_db)
 
 
-def _joins(wave: Wave, terminals: Terminals) -> MechanismLimits:
+def _mechanism_limits(wave: Wave, terminals: Terminals) -> MechanismLimits:
     sight_km, own_km = terminals.sight_km, terminals.horizon_km[0]
     horizon_db, slope = diffraction_line(wave, terminals)
     clear_km = sight_km - horizon_db / slope  # where the diffraction line gives no loss
@@ -126,17 +126,20 @@ def _beyond(
     )
 
 
-def make_links(
+def make_height_pairs(
     frequency_ghz: float, one_m: ArrayLike, other_m: ArrayLike, vertical: bool
 ) -> HeightPairs:
-    """A link for each pair of heights above the smooth Earth, which come in either order.
+    """Prepare each pair of heights above the smooth Earth. The two may come in either order.
 
     An antenna below `LOWEST_M` is raised to it, which errs toward less loss.
     """
     wave = Wave(1000 * frequency_ghz, vertical)
     heights_m = np.reshape(np.broadcast_arrays(one_m, other_m), (2, -1))
     terminals = make_terminals(wave, np.sort(heights_m.clip(LOWEST_M), axis=0) / 1000)
-    joins, last_km = _joins(wave, terminals), np.maximum(terminals.sight_km - 1, SHORTEST_KM)
+    joins, last_km = (
+        _mechanism_limits(wave, terminals),
+        np.maximum(terminals.sight_km - 1, SHORTEST_KM),
+    )
     return HeightPairs(wave, terminals, joins, _in_sight(wave, terminals, joins, last_km).k_db)
 
 

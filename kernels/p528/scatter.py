@@ -34,7 +34,7 @@ def _common_volume(dz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def scatter(wave: Wave, terminals: Terminals, beyond_km: np.ndarray) -> Scatter:
-    """For paths that are longer than the longest line of sight by `beyond_km`, which is above 0."""
+    """The troposcatter of paths that end `beyond_km` (above 0) past the longest line of sight."""
     ae, he, dz = EFFECTIVE_RADIUS_KM, terminals.effective_km, beyond_km / 2
     hv, angle = _common_volume(dz)
     gamma = 0.1424 * (1 + _EPSILON_1 * np.exp(-np.minimum((hv / 4) ** 6, 35)))

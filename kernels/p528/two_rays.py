@@ -24,7 +24,7 @@ class TwoRays(NamedTuple):
 
 
 def _earth(terminals: Terminals, psi: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Its adjusted radius; each terminal's height above it, and arc to the reflection."""
+    """The Earth's adjusted radius, and each terminal's height and arc to the reflection."""
     cosine = np.cos(psi)
     radius_km = EARTH_RADIUS_KM / (1 + (EARTH_RADIUS_KM / EFFECTIVE_RADIUS_KM - 1) * cosine)
     bent = (radius_km - EARTH_RADIUS_KM) / (EFFECTIVE_RADIUS_KM - EARTH_RADIUS_KM)

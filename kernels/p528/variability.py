@@ -22,7 +22,7 @@ _RARE_MOST_DB = 5, 4.5, 3.7, 0
 
 
 class LongTerm(NamedTuple):
-    """Gains, in dB."""
+    """The long-term variability of a path, as gains in dB."""
 
     median_db: np.ndarray
     above_db: np.ndarray  # from the median to 10 % of the time
@@ -43,7 +43,10 @@ def long_term(
     elevation_rad: np.ndarray,
     excess_db: np.ndarray,
 ) -> LongTerm:
-    """`excess_db` is the loss that the Earth adds. Beyond the horizon, the elevation is 0."""
+    """The long-term variability.
+
+    `excess_db` is the loss that the Earth adds. Beyond the horizon, the elevation is 0.
+    """
     dq = sight_km + 65 * math.cbrt(100 / wave.mhz)
     de = np.where(distance_km <= dq, 130 * distance_km / dq, 130 + distance_km - dq)
     w = math.sin(5.22 * math.log10(wave.mhz / 200))
@@ -80,7 +83,7 @@ def k_in_sight_db(
 
 
 def gain_db(slow: LongTerm, k_db: np.ndarray, excess_db: np.ndarray, percent: float) -> np.ndarray:
-    """Y: the gain that is passed for that percentage of the time."""
+    """Y: the gain that is exceeded for that percentage of the time."""
     multiple = abs(NormalDist().inv_cdf(percent / 100) / NormalDist().inv_cdf(0.1))
     swing_db = multiple * (slow.above_db if percent < 50 else slow.below_db)
     if percent < 10:

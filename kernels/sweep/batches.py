@@ -10,21 +10,25 @@ from quietzone.kernels.memory import index
 
 
 class Batches(NamedTuple):
-    """The strip from ray r to the next owns batches first[r] to first[r + 1].
+    """The sorted pixels. The strip after ray r has batches first[r] to first[r + 1].
 
-    Its last batch repeats its last pixel.
+    The last batch of a strip is padded with its last pixel.
     """
 
     first: np.ndarray
     pixel: np.ndarray  # flat index in the tile
     range_km: np.ndarray
-    aside: np.ndarray  # how far the pixel lies toward the next ray, from 0 to 1
+    lateral: np.ndarray  # how far the pixel lies toward the next ray, from 0 to 1
 
 
 def sort_pixels(
     range_km: np.ndarray, turn: np.ndarray, wanted: np.ndarray, least: float, gap: float, rays: int
 ) -> Batches:
-    """Ray r points `least + r·gap` radians from the reference bearing."""
+    """Sort the wanted pixels by strip, and then by range.
+
+    `turn` is each pixel's angle from the reference bearing, in radians. Ray r points at the angle
+    `least + r·gap`.
+    """
     slots = np.count_nonzero(wanted) + rays * WIDTH
     batches = Batches(
         np.zeros(rays + 1, np.int64),
@@ -48,7 +52,7 @@ def _outward(count: int, start: int) -> int:
 def _move(batches: Batches, target: int, source: int) -> None:
     to, of = index(target), index(source)
     batches.pixel[to], batches.range_km[to] = batches.pixel[of], batches.range_km[of]
-    batches.aside[to] = batches.aside[of]
+    batches.lateral[to] = batches.lateral[of]
 
 
 @kernel
@@ -87,7 +91,7 @@ def _sort(
                 slot -= 1
             at = index(slot)
             batches.pixel[at], batches.range_km[at] = i * index(columns) + j, km
-            batches.aside[at] = across - int(across)
+            batches.lateral[at] = across - int(across)
 
     for ray in range(len(filled)):
         for slot in range(filled[ray], batches.first[ray + 1] * WIDTH):

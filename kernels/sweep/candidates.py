@@ -35,7 +35,7 @@ from quietzone.kernels.p452.horizons import (
     survey_points,
 )
 from quietzone.kernels.spans import (
-    BURIED_M,
+    IGNORED_M,
     Span,
     around,
     may_be_nearer,
@@ -59,25 +59,27 @@ FIRST, LAST, UNTIL = range(POSTS, POSTS + 3)  # so a candidate fills one line of
 
 
 class StripLists(NamedTuple):
-    """Of the strip at hand."""
+    """The candidate samples of the current strip."""
 
-    candidates: np.ndarray  # a row for each hopeful sample or level run; row 0 is the site
-    hopeful: np.ndarray  # the rows that this batch or a later one may need
+    candidates: np.ndarray  # a row for each eligible sample or level run; row 0 is the site
+    eligible: np.ndarray  # the rows that this batch or a later one may need
     chosen: np.ndarray  # those that this batch needs
 
 
 class CandidateSamples(NamedTuple):
+    """How much of a strip's `StripLists` is filled."""
+
     blocks: int  # that have been listed
     candidates: int  # how many each of the `StripLists` holds
-    hopeful: int
+    eligible: int
     chosen: int
 
 
 class BatchPaths(NamedTuple):
-    """Those of a batch."""
+    """Where the paths of one batch lie in their strip."""
 
     ray: int
-    aside: StripOffsets
+    lateral: StripOffsets
     handover: Real  # the last sample that each takes from the strip
     bulge: Real  # 500/ae
 
@@ -99,8 +101,8 @@ def _list_block(
 ) -> int:
     """Add a block's candidates after row `size`, and return the last row."""
     own, first = index(ray), block * BLOCK
-    hopeful, level_m = relief.hopeful[index(block), own], relief.level_m[index(block), own]
-    if hopeful and not math.isnan(level_m):
+    eligible, level_m = relief.eligible[index(block), own], relief.level_m[index(block), own]
+    if eligible and not math.isnan(level_m):
         last, run = first + BLOCK - 1, rows[index(size)]
         until = max(relief.until[index(first), own], relief.until[index(last), own])
         # `choose` may have dropped a run that was ruled out before this block.
@@ -111,12 +113,12 @@ def _list_block(
         run = rows[index(size + 1)]
         run[0], run[FIRST], run[LAST], run[UNTIL] = level_m, first, last, until
         return size + 1
-    while hopeful:
-        sample, candidate = first + lowest_bit(hopeful), rows[index(size + 1)]
-        find_posts(sweep, ground.height_m, fan.courses, ray, sample, candidate)
+    while eligible:
+        sample, candidate = first + lowest_bit(eligible), rows[index(size + 1)]
+        find_posts(sweep, ground.height_m, fan.curves, ray, sample, candidate)
         candidate[FIRST] = candidate[LAST] = sample
         candidate[UNTIL] = relief.until[index(sample), own]
-        hopeful, size = hopeful & (hopeful - 1), size + 1
+        eligible, size = eligible & (eligible - 1), size + 1
     return size
 
 
@@ -125,24 +127,24 @@ def choose(
     sweep: Sweep,
     ground: Ground,
     fan: RayFan,
-    clothed: bool,
+    cluttered: bool,
     paths: BatchPaths,
     lists: StripLists,
     before: CandidateSamples,
 ) -> CandidateSamples:
-    """Bring the lists from one batch of a strip to the next."""
-    (rows, hopeful, chosen), handover = lists, paths.handover
-    relief, farthest = fan.clothed if clothed else fan.bare, lane(handover, WIDTH - 1)
+    """Update the lists for the next batch of a strip, and return their new sizes."""
+    (rows, eligible, chosen), handover = lists, paths.handover
+    relief, farthest = fan.cluttered if cluttered else fan.bare, lane(handover, WIDTH - 1)
     blocks, listed = int(farthest) // BLOCK + 1, before.candidates
     if not before.blocks:
-        find_posts(sweep, ground.height_m, fan.courses, paths.ray, 0, rows[0])
+        find_posts(sweep, ground.height_m, fan.curves, paths.ray, 0, rows[0])
     for block in range(before.blocks, blocks):
         listed = _list_block(sweep, ground, fan, relief, paths.ray, block, rows, listed)
     kept = count = 0
-    for i in range(before.hopeful + listed - before.candidates):
-        new = before.candidates + 1 + i - before.hopeful
-        at = index(hopeful[index(i)] if i < before.hopeful else new)
-        hopeful[index(kept)] = chosen[index(count)] = at
+    for i in range(before.eligible + listed - before.candidates):
+        new = before.candidates + 1 + i - before.eligible
+        at = index(eligible[index(i)] if i < before.eligible else new)
+        eligible[index(kept)] = chosen[index(count)] = at
         count += bits((handover >= rows[at, FIRST]) & (handover < rows[at, UNTIL])) != 0
         kept += rows[at, UNTIL] > farthest
     return CandidateSamples(blocks, listed, kept, count)
@@ -156,15 +158,15 @@ def _point(
     paths: BatchPaths,
     span: Span,
     candidate: np.ndarray,
-    clothed: bool,
+    cluttered: bool,
 ) -> ProfilePoint:
-    """A sample, for those paths that take it from the strip."""
-    (ray, aside, handover, _), sample = paths, candidate[FIRST]
-    height_m = height_across(candidate, aside)
-    if clothed and sample >= sweep.first_clothed:
-        courses = fan.cover_courses
-        height_m += clutter_across(sweep, ground.cover, courses, ray, int(sample), aside)
-    return point_at(span, minimum(span.last, sample), where(handover < sample, BURIED_M, height_m))
+    """A candidate as a point of each path. Paths whose handover is before it ignore it."""
+    (ray, lateral, handover, _), sample = paths, candidate[FIRST]
+    height_m = height_across(candidate, lateral)
+    if cluttered and sample >= sweep.first_cluttered:
+        curves = fan.cover_curves
+        height_m += clutter_across(sweep, ground.cover, curves, ray, int(sample), lateral)
+    return point_at(span, minimum(span.last, sample), where(handover < sample, IGNORED_M, height_m))
 
 
 @step
@@ -187,8 +189,11 @@ def _add_tangents(
 
 @inline
 def _first_needed(sweep: Sweep, relief: StripRelief, paths: BatchPaths, ends: PathEnds) -> float:
-    """Once the site's horizon hides every pixel, what lies before it can only be a nearest miss
-    for aβ, which has its own search."""
+    """The nearest sample to the site that the survey needs.
+
+    Once the site's horizon hides every pixel, a sample before that horizon can only be a nearest
+    miss for aβ, which has its own search.
+    """
     block = (int(lane(paths.handover, 0)) + LAG + 1) // BLOCK - 1
     hiding = largest(chord_slopes(ends, paths.bulge)[1]) * sweep.step_km  # slopes are by the step
     if block < 0 or not relief.horizon_slope[index(block), index(paths.ray)] > hiding:
@@ -204,16 +209,16 @@ def add_samples(
     paths: BatchPaths,
     span: Span,
     samples: tuple[int, int],
-    clothed: bool,
+    cluttered: bool,
     points: np.ndarray,
     count: int,
 ) -> int:
     """Add every sample from one to another, the farthest first. Returns the count."""
     candidate = stack_rows()[0]
     for sample in range(samples[1], samples[0] - 1, -1):
-        find_posts(sweep, ground.height_m, fan.courses, paths.ray, sample, candidate)
+        find_posts(sweep, ground.height_m, fan.curves, paths.ray, sample, candidate)
         candidate[FIRST] = sample
-        set_point(points, count, _point(sweep, ground, fan, paths, span, candidate, clothed))
+        set_point(points, count, _point(sweep, ground, fan, paths, span, candidate, cluttered))
         count += 1
     return count
 
@@ -227,12 +232,19 @@ def survey_batch(
     span: Span,
     ends: PathEnds,
     chosen: tuple[StripLists, int],
-    clothed: bool,
+    cluttered: bool,
     points: np.ndarray,
 ) -> tuple[Survey, int]:
-    """Survey the paths of a batch whose own samples head `points`. Also returns their count."""
+    """Survey a batch's paths, and return the survey and the number of points.
+
+    `points` already starts with the paths' own samples.
+    """
     bulge, beta_bulge = paths.bulge, like(span.gap, BETA_BULGE)
-    relief, count, ray = fan.clothed if clothed else fan.bare, sweep.own_samples, index(paths.ray)
+    relief, count, ray = (
+        fan.cluttered if cluttered else fan.bare,
+        sweep.own_samples,
+        index(paths.ray),
+    )
     nearest = _first_needed(sweep, relief, paths, ends)
     lists, listed = chosen
     for i in range(listed - 1, -1, -1):
@@ -241,10 +253,10 @@ def survey_batch(
         if last < nearest:
             break
         if first == last:
-            set_point(points, count, _point(sweep, ground, fan, paths, span, candidate, clothed))
+            set_point(points, count, _point(sweep, ground, fan, paths, span, candidate, cluttered))
             count += 1
         else:
-            level_m = where(paths.handover < first, BURIED_M, candidate[0])
+            level_m = where(paths.handover < first, IGNORED_M, candidate[0])
             run = like(bulge, first), clip(paths.handover, 1.0, last), level_m
             count = _add_tangents(span, ends, bulge, run, points, count)
     survey = survey_points(ends, points, count, bulge)
@@ -268,7 +280,7 @@ def survey_batch(
             )
         ):
             start = count
-            count = add_samples(sweep, ground, fan, paths, span, samples, clothed, points, count)
+            count = add_samples(sweep, ground, fan, paths, span, samples, cluttered, points, count)
             median, beta = nearest_misses(median, beta, ends, points, start, count, bulge)
     return Survey(
         survey.median, survey.beta, survey.flat, survey.obstruction_m, median, beta

@@ -16,14 +16,14 @@ import numpy as np
 from quietzone.kernels.jit import inline, step
 from quietzone.kernels.lanes import Real, bits, cast, like, maximum, minimum, where
 from quietzone.kernels.memory import index, row, set_row
-from quietzone.kernels.spans import BURIED_M
+from quietzone.kernels.spans import IGNORED_M
 from quietzone.kernels.table import empty_lanes
 
 BLOCK = 16  # samples
 LAG = 4  # every path has at least this many samples after the last that it takes from its strip
 RECENT = 128  # samples: a stretch, and the block and neighbours that wait for it
 SLACK_M = 0.01  # for rounding
-_MOST_LOOKS = 12  # at open samples, for each new one: over the sea they all stay open
+_MOST_VISITS = 12  # to open samples, per new sample: over the sea they all stay open
 
 
 class StripRelief(NamedTuple):
@@ -36,7 +36,7 @@ class StripRelief(NamedTuple):
     open_m: np.ndarray
     until: np.ndarray  # (sample, strip): paths that leave the strip from here on do not need it
     # Each of these is (block, strip):
-    hopeful: np.ndarray  # a bit for each sample that some path needs
+    eligible: np.ndarray  # a bit for each sample that some path needs
     block_top_m: np.ndarray
     level_m: np.ndarray  # NaN unless the block is exactly level
     horizon_slope: np.ndarray  # the least, in metres a step, from the site to its horizon so far
@@ -44,17 +44,17 @@ class StripRelief(NamedTuple):
 
 
 class Summit(NamedTuple):
-    """Of some samples, the one at which each strip's lowest ground is highest."""
+    """The sample, among several, at which each strip's lowest ground is highest."""
 
     sample: Real
     height_m: Real
 
 
 class HullProgress(NamedTuple):
-    """How far the work on a `StripRelief` has come."""
+    """The state of a `StripRelief` whose hull is being built."""
 
     size: int  # of `open`
-    waiting: int  # samples since the last look back
+    waiting: int  # samples since the last `_rule_out_hidden`
     summit: Summit  # of those samples
     horizon_slope: Real
     horizon_from: Real
@@ -86,29 +86,29 @@ def _bottom_m(relief: StripRelief, sample: int) -> Real:
 
 
 @inline
-def start_growth(relief: StripRelief) -> HullProgress:
-    """Call once the first stretch is in place."""
+def start_hull(relief: StripRelief) -> HullProgress:
+    """The state before the first block. Call it once the first stretch is sampled."""
     zero = cast(0.0, np.float32)
     for sample in range(-LAG, 1):
-        put_sample(relief, sample, zero + BURIED_M, zero + BURIED_M)
-    return HullProgress(0, 0, Summit(zero + 1.0, zero + BURIED_M), zero - math.inf, zero)
+        put_sample(relief, sample, zero + IGNORED_M, zero + IGNORED_M)
+    return HullProgress(0, 0, Summit(zero + 1.0, zero + IGNORED_M), zero - math.inf, zero)
 
 
 @inline
 def _higher(one: Summit, other: Summit) -> Summit:
-    """Of two that are as high, the second."""
+    """The higher summit, or the second if they are equal."""
     sample = where(other.height_m >= one.height_m, other.sample, one.sample)
     return Summit(sample, maximum(other.height_m, one.height_m))
 
 
 @inline
-def _admit(relief: StripRelief, block: int, size: int, bulge_m: float) -> tuple[int, Summit]:
+def _open_block(relief: StripRelief, block: int, size: int, bulge_m: float) -> tuple[int, Summit]:
     """Open those samples of a block that are not under a chord between their near neighbours.
 
     Of a level block only the two ends are opened, raised so that they stand for all of it.
     """
     first, zero = block * BLOCK, cast(0.0, np.float32)
-    highest, lowest, summit = zero - math.inf, zero + math.inf, Summit(zero + 1.0, zero + BURIED_M)
+    highest, lowest, summit = zero - math.inf, zero + math.inf, Summit(zero + 1.0, zero + IGNORED_M)
     for sample in range(first, first + BLOCK):
         bottom_m = _bottom_m(relief, sample)
         highest = maximum(row(relief.top_m, sample & (RECENT - 1)), highest)
@@ -118,24 +118,24 @@ def _admit(relief: StripRelief, block: int, size: int, bulge_m: float) -> tuple[
     set_row(relief.block_top_m, block, highest + SLACK_M)
     set_row(relief.level_m, block, where(level, highest, math.nan))
     at_ends = where(level, SLACK_M + bulge_m * (BLOCK / 2) ** 2, SLACK_M)
-    within = where(level, BURIED_M, SLACK_M)
+    within = where(level, IGNORED_M, SLACK_M)
     for k in range(BLOCK):
-        sample, chord_m = first + k, zero + BURIED_M
+        sample, chord_m = first + k, zero + IGNORED_M
         top_m = row(relief.top_m, sample & (RECENT - 1)) + (within if k % (BLOCK - 1) else at_ends)
         for s in (1, 2, LAG):
             ends_m = _bottom_m(relief, sample - s) + _bottom_m(relief, sample + s)
             chord_m = maximum(ends_m - 2.0 * bulge_m * s * s, chord_m)
-        hopeful = top_m + top_m >= chord_m
-        set_row(relief.until, sample, where(hopeful, math.inf, 0.0))
+        eligible = top_m + top_m >= chord_m
+        set_row(relief.until, sample, where(eligible, math.inf, 0.0))
         relief.open[index(size)] = sample
-        set_row(relief.open_m, 2 * size, where(hopeful, top_m, BURIED_M))
+        set_row(relief.open_m, 2 * size, where(eligible, top_m, IGNORED_M))
         set_row(relief.open_m, 2 * size + 1, _bottom_m(relief, sample))
-        size += bits(hopeful) != 0
+        size += bits(eligible) != 0
     return size, summit
 
 
 @inline
-def _look_back(
+def _rule_out_hidden(
     relief: StripRelief, size: int, summit: Summit, site_m: Real, bulge_m: float
 ) -> tuple[int, Real]:
     """Rule out the open samples that, seen from a summit, have higher ground behind them.
@@ -150,47 +150,47 @@ def _look_back(
         back = summit.sample - sample
         inverse, dip = 1.0 / back, bulge_m * back
         most = (top_m - summit.height_m) * inverse - dip
-        under = (back > 0.0) & (most < behind) & (top_m > BURIED_M)
+        under = (back > 0.0) & (most < behind) & (top_m > IGNORED_M)
         behind = maximum((bottom_m - summit.height_m) * inverse - dip, behind)
         first = minimum(where(most >= to_site, like(first, sample), first), first)
         set_row(relief.until, sample, where(under, summit.sample - LAG, row(relief.until, sample)))
-        top_m = where(under, BURIED_M, top_m)
+        top_m = where(under, IGNORED_M, top_m)
         relief.open[index(kept)] = sample
         set_row(relief.open_m, 2 * kept, top_m)
         set_row(relief.open_m, 2 * kept + 1, bottom_m)
-        kept += bits(top_m > BURIED_M) != 0
+        kept += bits(top_m > IGNORED_M) != 0
     return kept, first
 
 
 @step
-def grow(
+def extend_hull(
     relief: StripRelief,
     blocks: tuple[int, int],
-    growth: HullProgress,
+    progress: HullProgress,
     site_m: tuple[Real, Real],
     bulge_m: float,
 ) -> HullProgress:
-    """Take in some blocks. `site_m` is the highest and lowest place of the site's antenna."""
-    size, waiting, summit, slope, start = growth
+    """Add a range of blocks. `site_m` is the highest and lowest altitude of the site's antenna."""
+    size, waiting, summit, slope, start = progress
     for block in range(*blocks):
-        size, latest = _admit(relief, block, size, bulge_m)
+        size, latest = _open_block(relief, block, size, bulge_m)
         summit, waiting = _higher(summit, latest), waiting + BLOCK
-        if waiting * _MOST_LOOKS >= size:
-            size, nearest = _look_back(relief, size, summit, site_m[1], bulge_m)
+        if waiting * _MOST_VISITS >= size:
+            size, nearest = _rule_out_hidden(relief, size, summit, site_m[1], bulge_m)
             rise_m, start = summit.height_m - site_m[0], maximum(nearest, start)
             slope = maximum(rise_m / summit.sample - bulge_m * summit.sample, slope)
-            summit, waiting = Summit(summit.sample, like(slope, BURIED_M)), 0
+            summit, waiting = Summit(summit.sample, like(slope, IGNORED_M)), 0
         set_row(relief.horizon_slope, block, slope)
         set_row(relief.horizon_from, block, start)
     return HullProgress(size, waiting, summit, slope, start)
 
 
 @step
-def mark_hopeful(relief: StripRelief, blocks: int, first: int) -> None:
-    """Fill `hopeful`, once all blocks are in."""
+def mark_eligible(relief: StripRelief, blocks: int, first: int) -> None:
+    """Fill `eligible`, after all blocks have been added."""
     for block in range(blocks):
         word = cast(0, np.int32)
         for k in range(BLOCK):
             sample = block * BLOCK + k
             word = where(row(relief.until, sample) > max(sample, first), word | (1 << k), word)
-        set_row(relief.hopeful, block, word)
+        set_row(relief.eligible, block, word)

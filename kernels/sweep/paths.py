@@ -9,7 +9,13 @@ from quietzone.kernels.grids import Ground
 from quietzone.kernels.jit import inline, step
 from quietzone.kernels.lanes import WIDTH, Mask, Real, cast, floor, lane, like, maximum, where
 from quietzone.kernels.memory import row, set_row
-from quietzone.kernels.p452.climate import INLAND, Zones, cross, empty_tally, zones_of
+from quietzone.kernels.p452.climate import (
+    INLAND,
+    Zones,
+    add_zone_length,
+    empty_zone_lengths,
+    zones_of,
+)
 from quietzone.kernels.p452.deygout import deygout_edges
 from quietzone.kernels.p452.horizons import (
     PathEnds,
@@ -43,7 +49,7 @@ from quietzone.kernels.sweep.candidates import (
 )
 from quietzone.kernels.sweep.rays import RayFan, moments_at
 from quietzone.kernels.sweep.setting import Sweep, midpoint_of, stretch_from
-from quietzone.kernels.sweep.strips import aside_of, height_across
+from quietzone.kernels.sweep.strips import height_across, strip_offsets
 from quietzone.kernels.sweep.ties import edges_tie, horizons_tie
 from quietzone.kernels.sweep.zones import tally_at
 from quietzone.kernels.table import (
@@ -53,7 +59,7 @@ from quietzone.kernels.table import (
     SHAPE,
     SHELTER,
     ZONES,
-    expect,
+    prefetch_batch,
     put,
     put_edges,
 )
@@ -62,22 +68,24 @@ SHORTEST_STEPS = 2.5  # a shorter path has fewer than four points, and is left t
 
 
 class CandidateSets(NamedTuple):
+    """The candidates on bare terrain, and on terrain with clutter."""
+
     bare: CandidateSamples
-    clothed: CandidateSamples
+    cluttered: CandidateSamples
 
 
 class SweepBuffers(NamedTuple):
-    """For the points of a batch, which its own samples head, and for the lists of its strip."""
+    """Scratch arrays for the points of a batch, and for the lists of its strip."""
 
     bare: np.ndarray
-    clothed: np.ndarray
+    cluttered: np.ndarray
     spare: np.ndarray
     bare_lists: StripLists
-    clothed_lists: StripLists
+    cluttered_lists: StripLists
 
 
 class OwnEnd(NamedTuple):
-    """What a batch's own samples give."""
+    """The values at the transmitter's end, from the samples that a batch reads on its own paths."""
 
     span: Span
     ground_m: Real  # under the transmitter
@@ -87,7 +95,7 @@ class OwnEnd(NamedTuple):
 
 @inline
 def span_of(sweep: Sweep, steps: Real) -> tuple[Span, Real]:
-    """Also the handover."""
+    """The span of paths that are `steps` long, and their handover sample."""
     last = floor(steps - 0.5)
     single = cast(last, np.float32)
     span = Span(single, like(single, steps - last), like(single, sweep.step_km))
@@ -106,16 +114,16 @@ def _own_sample(span: Span, handover: Real, count: int) -> tuple[Real, Real]:
 
 @inline
 def _fitted_line(
-    sweep: Sweep, span: Span, paths: BatchPaths, fan: RayFan, ground_m: Real, room: SweepBuffers
+    sweep: Sweep, span: Span, paths: BatchPaths, fan: RayFan, ground_m: Real, scratch: SweepBuffers
 ) -> tuple[Real, Real]:
     near, near_m = paths.handover, 0.0 * ground_m  # the fan's moments hold all of that sample
     own = Moments(near_m, near_m)
     for count in range(sweep.own_samples - 1, -1, -1):
         far = _own_sample(span, paths.handover, count)[0]
-        far_m = get_point(room.bare, count).height_m
+        far_m = get_point(scratch.bare, count).height_m
         own, near, near_m = extend(own, near, near_m, far, far_m), far, far_m
     own = extend(own, near, near_m, near + span.gap, ground_m)
-    rest = moments_at(fan, paths.ray, paths.handover, paths.aside.share, room.spare)
+    rest = moments_at(fan, paths.ray, paths.handover, paths.lateral.share, scratch.spare)
     return fitted_line(Moments(rest.first + own.first, rest.second + own.second), near + span.gap)
 
 
@@ -127,22 +135,24 @@ def _zones(
     end: OwnEnd,
     paths: BatchPaths,
     fan: RayFan,
-    room: SweepBuffers,
+    scratch: SweepBuffers,
 ) -> tuple[Zones, Mask]:
-    """Also where they are not in doubt."""
+    """The zones of each path, and a mask of the paths whose zones are certain enough."""
     span, handover = end.span, paths.handover
     steps, zero = span.last + span.gap + sweep.origin, 0.0 * span.gap
     if not sweep.reading.shore:
-        tally = cross(empty_tally(zero), zero + INLAND, steps)
+        tally = add_zone_length(empty_zone_lengths(zero), zero + INLAND, steps)
     else:
         code = shore_throughout(ground, stretch, span.gap + sweep.own_samples, sweep.own_samples)
-        tally, previous = tally_at(fan.tallies, paths.ray, handover, room.spare), handover
+        tally, previous = tally_at(fan.tallies, paths.ray, handover, scratch.spare), handover
         for count in range(sweep.own_samples - 1, -1, -1):
             sample, back = _own_sample(span, handover, count)
-            zone = zone_along(ground, stretch, code, back, get_point(room.bare, count).height_m)
+            zone = zone_along(ground, stretch, code, back, get_point(scratch.bare, count).height_m)
             length = sample - previous if count else 0.5 + 0.5 * span.gap
-            tally, previous = cross(tally, zone, length), sample
-        tally = cross(tally, zone_along(ground, stretch, code, zero, end.ground_m), 0.5 * span.gap)
+            tally, previous = add_zone_length(tally, zone, length), sample
+        tally = add_zone_length(
+            tally, zone_along(ground, stretch, code, zero, end.ground_m), 0.5 * span.gap
+        )
     return zones_of(tally, span.step_km, steps * span.step_km), tally.sea < math.inf
 
 
@@ -155,10 +165,10 @@ def _own_end(
     paths: BatchPaths,
     moved: Real,
     fan: RayFan,
-    room: SweepBuffers,
+    scratch: SweepBuffers,
 ) -> OwnEnd:
     """Take the own samples of a transmitter `moved` steps from where the stretch starts."""
-    own, handover = room.spare, paths.handover
+    own, handover = scratch.spare, paths.handover
     for count in range(sweep.own_samples):
         set_row(own, count, _own_sample(span, handover, count)[1] + moved)
     set_row(own, sweep.own_samples, moved)
@@ -166,30 +176,30 @@ def _own_end(
     ground_m = row(own, sweep.own_samples)
     for count in range(sweep.own_samples):
         sample = _own_sample(span, handover, count)[0]
-        set_point(room.bare, count, point_at(span, sample, row(own, count)))
+        set_point(scratch.bare, count, point_at(span, sample, row(own, count)))
     first_m, bare_km = 0.0 * ground_m, sweep.clutter.bare_end_km
-    for count in range(sweep.own_samples if sweep.cluttered else 0):
-        x, y, height_m = point = get_point(room.bare, count)
+    for count in range(sweep.own_samples if sweep.has_path_clutter else 0):
+        x, y, height_m = point = get_point(scratch.bare, count)
         back = _own_sample(span, handover, count)[1] + moved
         clutter_m = clutter_along(sweep.clutter, ground, stretch, back)
-        if count + 1 == sweep.first_clothed:
+        if count + 1 == sweep.first_cluttered:
             first_m = clutter_m
         height_m += where(is_bare(point, span.step_km, bare_km), 0.0, clutter_m)
-        set_point(room.clothed, count, ProfilePoint(x, y, height_m))
-    fitted_m = _fitted_line(sweep, span, paths, fan, ground_m, room)
+        set_point(scratch.cluttered, count, ProfilePoint(x, y, height_m))
+    fitted_m = _fitted_line(sweep, span, paths, fan, ground_m, scratch)
     return OwnEnd(span, ground_m, fitted_m, first_m)
 
 
 @inline
 def _first_clutter(sweep: Sweep, end: OwnEnd, bare: np.ndarray) -> ProfilePoint:
-    count = sweep.first_clothed - 1
+    count = sweep.first_cluttered - 1
     before_m = get_point(bare, count - 1).height_m if count else end.ground_m
     around_m = before_m, get_point(bare, count).height_m, get_point(bare, count + 1).height_m
     return first_clutter(end.span, sweep.clutter.bare_end_km, around_m, end.clutter_m)
 
 
 @inline
-def _put_relief(
+def _put_geometry(
     sweep: Sweep,
     ground: Ground,
     end: OwnEnd,
@@ -197,13 +207,13 @@ def _put_relief(
     fan: RayFan,
     paths: BatchPaths,
     choices: CandidateSets,
-    room: SweepBuffers,
+    scratch: SweepBuffers,
     table: np.ndarray,
     batch: int,
 ) -> Mask:
-    """Returns where two horizons or edges tie."""
-    span, bulge, bare = end.span, paths.bulge, room.bare
-    ground_m = end.ground_m, height_across(room.bare_lists.candidates[0], paths.aside)
+    """Write a batch's geometry to the table. Returns a mask of the paths that have a tie."""
+    span, bulge, bare = end.span, paths.bulge, scratch.bare
+    ground_m = end.ground_m, height_across(scratch.bare_lists.candidates[0], paths.lateral)
     rx_m = ground_m[1] + max(sweep.rx_height_m, sweep.clutter.rx_m)
     ends = PathEnds((span.last + span.gap) * span.step_km, ground_m[0] + tx_height_m, rx_m)
     if sweep.deygout:  # its side edges can lie under the hull, so it takes every sample
@@ -211,7 +221,7 @@ def _put_relief(
         count = add_samples(sweep, ground, fan, paths, span, samples, False, bare, count)
         survey = survey_points(ends, bare, count, bulge)
     else:
-        chosen = room.bare_lists, choices.bare.chosen
+        chosen = scratch.bare_lists, choices.bare.chosen
         survey, count = survey_batch(sweep, ground, fan, paths, span, ends, chosen, False, bare)
     shape = shape_of(ends, ground_m, end.fitted_m, survey, bare, count, bulge)
     tie = horizons_tie(sweep, ends, shape, survey.median, bare, count, bulge)
@@ -219,9 +229,12 @@ def _put_relief(
         edges = deygout_edges(ends, bare, count, bulge)
         tie |= edges_tie(sweep, ends, shape, edges[0].median, bare, count, bulge)
     else:
-        if sweep.cluttered:
-            chosen, clothed = (room.clothed_lists, choices.clothed.chosen), room.clothed
-            survey = survey_batch(sweep, ground, fan, paths, span, ends, chosen, True, clothed)[0]
+        if sweep.has_path_clutter:
+            chosen, cluttered = (
+                (scratch.cluttered_lists, choices.cluttered.chosen),
+                scratch.cluttered,
+            )
+            survey = survey_batch(sweep, ground, fan, paths, span, ends, chosen, True, cluttered)[0]
             main = edges_with(ends, survey, _first_clutter(sweep, end, bare), bulge)
         else:
             main = edges_of(ends, survey, bulge)
@@ -243,52 +256,57 @@ def trace_batch(
     fan: RayFan,
     strip: tuple[int, Real],
     choices: CandidateSets,
-    room: SweepBuffers,
+    scratch: SweepBuffers,
     tables: np.ndarray,
     batch: int,
 ) -> CandidateSets:
-    """Fill a batch of the table of each height. `tracks` are the pixels' own, and `steps` their
-    ranges, in rising order. `strip` is their ray, and their shares of the way to the next.
-    Heights must fall, so that those under clutter come last.
+    """Fill one batch in the table of each transmitter height.
 
-    A path is sound where the terrain is known, it is long enough to sweep, and is in no doubt.
+    `tracks` are the pixels' own geodesics, and `steps` their ranges, in ascending order. `strip` is
+    their ray, and their shares of the way to the next ray. The heights must be in descending order,
+    so that those under clutter come last.
+
+    A path is valid if its terrain is known, it is long enough to sweep, and neither its horizons
+    nor its zones are in doubt.
     """
-    expect(tables, batch)
+    prefetch_batch(tables, batch)
     whole, handover = span_of(sweep, steps)
     zero, clutter, middle = 0.0 * handover, sweep.clutter, midpoint_of(sweep, tracks, steps)
-    aside = aside_of(sweep, ground.height_m, strip[1], middle.latitude_deg)
-    paths = BatchPaths(strip[0], aside, handover, 500.0 / middle.radius_km)
+    lateral = strip_offsets(sweep, ground.height_m, strip[1], middle.latitude_deg)
+    paths = BatchPaths(strip[0], lateral, handover, 500.0 / middle.radius_km)
     stretch = stretch_from(sweep, ground, tracks, steps, -1.0 - sweep.own_samples)
-    end = _own_end(sweep, ground, stretch, whole, paths, zero, fan, room)
-    zones, sure = _zones(sweep, ground, stretch, end, paths, fan, room)
+    end = _own_end(sweep, ground, stretch, whole, paths, zero, fan, scratch)
+    zones, zones_known = _zones(sweep, ground, stretch, end, paths, fan, scratch)
     at_site = TerminalShielding(zero, zero)
     if sweep.origin:
         rx = Terminal(zero + sweep.rx_height_m, zero + clutter.rx_m, zero + clutter.rx_km)
         at_site = shelter_of(rx)
 
-    bare, clothed = (
-        choose(sweep, ground, fan, False, paths, room.bare_lists, choices.bare),
-        choices.clothed,
+    bare, cluttered = (
+        choose(sweep, ground, fan, False, paths, scratch.bare_lists, choices.bare),
+        choices.cluttered,
     )
-    if sweep.cluttered:
-        clothed = choose(sweep, ground, fan, True, paths, room.clothed_lists, clothed)
-    choices = CandidateSets(bare, clothed)
+    if sweep.has_path_clutter:
+        cluttered = choose(sweep, ground, fan, True, paths, scratch.cluttered_lists, cluttered)
+    choices = CandidateSets(bare, cluttered)
 
     for k in range(len(tx_heights_m)):
         tx_height_m, shelter, at = like(zero, tx_heights_m[k]), at_site, k * tables.shape[1] + batch
         if k + 1 < len(tx_heights_m):
-            expect(tables, at + tables.shape[1])
+            prefetch_batch(tables, at + tables.shape[1])
         if tx_heights_m[k] < sweep.shelter_m:
             tx = terminal_in(clutter, cover_along(ground, stretch, zero), tx_height_m)
             span = moved_span(whole, tx)
             moved = (whole.last - span.last) + (whole.gap - span.gap)
-            end = _own_end(sweep, ground, stretch, span, paths, moved, fan, room)
+            end = _own_end(sweep, ground, stretch, span, paths, moved, fan, scratch)
             tx_height_m = maximum(tx.height_m, tx.clutter_m)
             shelter = both_shelters(shelter_of(tx), at_site)
-        tie = _put_relief(sweep, ground, end, tx_height_m, fan, paths, choices, room, tables, at)
+        tie = _put_geometry(
+            sweep, ground, end, tx_height_m, fan, paths, choices, scratch, tables, at
+        )
         # Unknown terrain anywhere on the path has made the fitted line NaN.
-        sound = (end.fitted_m[0] < math.inf) & (end.span.last >= 1.0) & (steps > SHORTEST_STEPS)
-        set_row(tables, at * ROWS, where(sound & sure, where(tie, math.nan, 0.0), math.nan))
+        valid = (end.fitted_m[0] < math.inf) & (end.span.last >= 1.0) & (steps > SHORTEST_STEPS)
+        set_row(tables, at * ROWS, where(valid & zones_known, where(tie, math.nan, 0.0), math.nan))
         put(tables, at, ZONES, zones)
         put(tables, at, SHELTER, shelter)
         put(tables, at, MIDPOINT, middle)

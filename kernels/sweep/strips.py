@@ -30,7 +30,7 @@ from quietzone.kernels.sampling import Place, bilinear, nearest_at
 from quietzone.kernels.stretch import QuadraticTrack
 from quietzone.kernels.sweep.setting import Sweep
 
-COURSE_ROWS = 12  # of one stretch of a fan: a `QuadraticTrack`, and the way across each strip
+CURVE_ROWS = 12  # of one stretch of a fan: a `QuadraticTrack`, and the way across each strip
 POSTS = 13  # the heights of nine, and where a strip crosses them
 _HALF = np.float32(0.5)
 
@@ -56,8 +56,8 @@ def _change(value: Real) -> Real:
 
 
 @inline
-def put_course(sweep: Sweep, courses: np.ndarray, first: int, curve: QuadraticTrack) -> Across:
-    """Keep where the stretch of each strip that starts at a sample lies on one grid."""
+def put_curve(sweep: Sweep, curves: np.ndarray, first: int, curve: QuadraticTrack) -> Across:
+    """Store the curve, on one grid, of the stretch that starts at sample `first` of each strip."""
     start, east, south = curve
     across = (
         _change(start.column) + _change(start.east),
@@ -66,8 +66,8 @@ def put_course(sweep: Sweep, courses: np.ndarray, first: int, curve: QuadraticTr
         _change(south[0] + sweep.stretch_steps * south[1]),
     )
     values = (start.column, start.row, start.east, start.south, *east, *south, *across)
-    for k in range(COURSE_ROWS):
-        set_row(courses, (first >> sweep.stretch_bits) * COURSE_ROWS + k, values[k])
+    for k in range(CURVE_ROWS):
+        set_row(curves, (first >> sweep.stretch_bits) * CURVE_ROWS + k, values[k])
     return across
 
 
@@ -96,23 +96,23 @@ def cross_section(
 
 
 @inline
-def _place(sweep: Sweep, courses: np.ndarray, ray: int, sample: int) -> tuple[Place, float, float]:
+def _place(sweep: Sweep, curves: np.ndarray, ray: int, sample: int) -> tuple[Place, float, float]:
     """Where a sample lies on a ray, and the posts east and south to the next ray."""
-    course, own = courses[index(sample >> sweep.stretch_bits)], index(ray)
+    stored, own = curves[index(sample >> sweep.stretch_bits)], index(ray)
     steps = np.float32(sample & (sweep.stretch_steps - 1))
-    east = course[2, own] + steps * (course[4, own] + steps * course[5, own])
-    south = course[3, own] + steps * (course[6, own] + steps * course[7, own])
-    place = Place(course[0, own], course[1, own], east, south)
-    return place, course[8, own] + steps * course[9, own], course[10, own] + steps * course[11, own]
+    east = stored[2, own] + steps * (stored[4, own] + steps * stored[5, own])
+    south = stored[3, own] + steps * (stored[6, own] + steps * stored[7, own])
+    place = Place(stored[0, own], stored[1, own], east, south)
+    return place, stored[8, own] + steps * stored[9, own], stored[10, own] + steps * stored[11, own]
 
 
 @inline
 def find_posts(
-    sweep: Sweep, grid: Grid, courses: np.ndarray, ray: int, sample: int, out: np.ndarray
+    sweep: Sweep, grid: Grid, curves: np.ndarray, ray: int, sample: int, out: np.ndarray
 ) -> None:
     """Fill POSTS numbers with all that `height_across` needs of one sample of a strip."""
     (place, eastward, southward), values, half = (
-        _place(sweep, courses, ray, sample),
+        _place(sweep, curves, ray, sample),
         grid.values,
         _HALF,
     )
@@ -131,12 +131,12 @@ def find_posts(
 
 @inline
 def _between(before: Real, middle: Real, after: Real, offset: Real) -> Real:
-    """In a form that keeps level ground exactly level, and reads no post that it does not need."""
+    """Interpolate so that level ground stays exactly level, and an unused post is ignored."""
     return middle + absolute(offset) * (where(offset < 0.0, before, after) - middle)
 
 
 @inline
-def aside_of(sweep: Sweep, grid: Grid, share: Real, latitude_deg: Real) -> StripOffsets:
+def strip_offsets(sweep: Sweep, grid: Grid, share: Real, latitude_deg: Real) -> StripOffsets:
     bow = share * (1.0 - share) * (0.5 * sweep.gap_rad)
     width = sin((90.0 - absolute(latitude_deg)) * (math.pi / 180))  # of a cell, over its height
     width *= grid.lon_step_deg / grid.lat_step_deg
@@ -144,10 +144,10 @@ def aside_of(sweep: Sweep, grid: Grid, share: Real, latitude_deg: Real) -> Strip
 
 
 @inline
-def height_across(posts: np.ndarray, aside: StripOffsets) -> Real:
+def height_across(posts: np.ndarray, lateral: StripOffsets) -> Real:
     """A sample's height on some paths of a strip."""
-    east = posts[9] + aside.share * posts[10] + aside.bow_east * posts[12]
-    south = posts[11] + aside.share * posts[12] + aside.bow_south * posts[10]
+    east = posts[9] + lateral.share * posts[10] + lateral.bow_east * posts[12]
+    south = posts[11] + lateral.share * posts[12] + lateral.bow_south * posts[10]
     return _between(
         _between(posts[0], posts[1], posts[2], east),
         _between(posts[3], posts[4], posts[5], east),
@@ -158,15 +158,15 @@ def height_across(posts: np.ndarray, aside: StripOffsets) -> Real:
 
 @inline
 def clutter_across(
-    sweep: Sweep, grid: Grid, courses: np.ndarray, ray: int, sample: int, aside: StripOffsets
+    sweep: Sweep, grid: Grid, curves: np.ndarray, ray: int, sample: int, lateral: StripOffsets
 ) -> Real:
-    """The same for the clutter along the path."""
-    (column, row, east, south), eastward, southward = _place(sweep, courses, ray, sample)
+    """A sample's clutter height on some paths of a strip."""
+    (column, row, east, south), eastward, southward = _place(sweep, curves, ray, sample)
     offsets = (
-        east + aside.share * eastward + aside.bow_east * southward,
-        south + aside.share * southward + aside.bow_south * eastward,
+        east + lateral.share * eastward + lateral.bow_east * southward,
+        south + lateral.share * southward + lateral.bow_south * eastward,
     )
-    place = Place(like(aside.share, column), like(aside.share, row), *offsets)
+    place = Place(like(lateral.share, column), like(lateral.share, row), *offsets)
     return pick(sweep.clutter.table, nearest_at(grid, place), ALONG_PATH_M)
 
 
@@ -195,8 +195,8 @@ def clutter_between(clutter: Clutter, grid: Grid, place: Place) -> tuple[Real, R
 
 @inline
 def on_both_rays(
-    totals: np.ndarray, ray: int, rows: Real, room: np.ndarray
+    totals: np.ndarray, ray: int, rows: Real, scratch: np.ndarray
 ) -> tuple[Real, Real, Real, Real]:
-    """One of the totals on a ray and on the next, then the following total on both."""
-    set_row(room, 0, reinterpret(cast(rows, np.int32) * WIDTH + ray, np.float32))
-    return pick_squares(totals, room, 0, 0)
+    """A running total on a ray and on the next ray, and then the following total on both."""
+    set_row(scratch, 0, reinterpret(cast(rows, np.int32) * WIDTH + ray, np.float32))
+    return pick_squares(totals, scratch, 0, 0)

@@ -47,7 +47,10 @@ def horizons_tie(
     count: int,
     bulge: Real,
 ) -> Mask:
-    """`shape` and `skyline` are of `points`."""
+    """A mask of the paths on which a distant sample ties with a horizon.
+
+    `shape` and `skyline` must come from `points`.
+    """
     tie_m = _tie_m(shape)
     tx_m, tx_slope = ends.tx_m - tie_m, skyline.tx_slope - tie_m / skyline.tx_range_km
     rx_m, rx_slope = ends.rx_m - tie_m, skyline.rx_slope - tie_m / skyline.rx_range_km
@@ -74,10 +77,13 @@ def edges_tie(
     count: int,
     bulge: Real,
 ) -> Mask:
-    """The same for Deygout's main edge, which decides where the other two are looked for."""
-    d, endless = ends.distance_km, like(bulge, math.inf)
+    """A mask of the paths on which a sample ties with Deygout's main edge.
+
+    The main edge decides where the other two are searched for.
+    """
+    d, infinite = ends.distance_km, like(bulge, math.inf)
     tx, rx = ProfilePoint(0.0 * d, d, ends.tx_m), ProfilePoint(d, 0.0 * d, ends.rx_m)
-    nearest_km, farthest_km, lowest_m, highest_m = endless, -endless, endless, -endless
+    nearest_km, farthest_km, lowest_m, highest_m = infinite, -infinite, infinite, -infinite
     for i in range(count):
         x, y, height_m = get_point(points, i)
         rival = (

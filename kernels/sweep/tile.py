@@ -30,17 +30,17 @@ BATCHES_AT_ONCE = 2048  # 4 MB a table, so that it stays in the CPU's cache
 def sweep_tables(
     sweep: Sweep, ground: Ground, tracks: np.ndarray, batches: Batches, tx_heights_m: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yields, a few fans at a time, the batches' pixels and a table for each height.
+    """Yield the batches' pixels and a table for each height, a few fans at a time.
 
-    tracks[r + 1] belongs to ray r; there is a spare on each side. Heights must fall. The tables
-    are overwritten at the next turn.
+    tracks[r + 1] belongs to ray r, because there is a spare track on each side. The heights must be
+    in descending order. The next iteration overwrites the tables.
     """
     terms = terms_needed(tracks[:: len(tracks) // 16 + 1])
     sweep = sweep._replace(reading=sweep.reading._replace(terms=terms))
     samples = math.ceil(sweep.track_km / sweep.step_km) + 1
-    bare, clothed = empty_lanes(2, 3 * (sweep.own_samples + 2 * samples + WIDTH))
+    bare, cluttered = empty_lanes(2, 3 * (sweep.own_samples + 2 * samples + WIDTH))
     lists = empty_lists(samples), empty_lists(samples)
-    room = SweepBuffers(bare, clothed, empty_lanes(sweep.own_samples + 1), *lists)
+    scratch = SweepBuffers(bare, cluttered, empty_lanes(sweep.own_samples + 1), *lists)
     fan, spare = empty_fan(sweep, samples), empty_lanes(2, 2 * TERMS, dtype=np.float64)
     fans = np.arange(0, len(batches.first) - 1, STRIPS)
     starts = fans[np.unique(batches.first[fans] // BATCHES_AT_ONCE, return_index=True)[1]]
@@ -50,7 +50,7 @@ def sweep_tables(
         pixel = batches.pixel[batches.first[rays[0]] : batches.first[rays[1]]]
         shape = len(tx_heights_m), len(pixel), ROWS
         tables = rows[: math.prod(shape)].reshape(*shape, WIDTH)
-        _sweep(sweep, ground, tracks, batches, rays, tx_heights_m, fan, spare, room, tables)
+        _sweep(sweep, ground, tracks, batches, rays, tx_heights_m, fan, spare, scratch, tables)
         yield pixel, tables
 
 
@@ -92,11 +92,11 @@ def _across(tracks: np.ndarray, ray: int, terms: np.ndarray) -> None:
 
 
 @inline
-def _own_tracks(terms: np.ndarray, count: int, aside: Real, lanes: np.ndarray) -> None:
-    """Each pixel's geodesic."""
+def _own_tracks(terms: np.ndarray, count: int, lateral: Real, lanes: np.ndarray) -> None:
+    """Fill `lanes` with each pixel's geodesic, interpolated between the rays."""
     for i in range(count):
         for k in index(i), index(TERMS + i):
-            set_row(lanes, k, terms[k, 0] + aside * (terms[k, 1] + aside * terms[k, 2]))
+            set_row(lanes, k, terms[k, 0] + lateral * (terms[k, 1] + lateral * terms[k, 2]))
 
 
 @kernel
@@ -109,7 +109,7 @@ def _sweep(
     tx_heights_m: np.ndarray,
     fan: RayFan,
     spare: np.ndarray,
-    room: SweepBuffers,
+    scratch: SweepBuffers,
     tables: np.ndarray,
 ) -> None:
     lanes, terms = spare[0], spare[1]
@@ -122,9 +122,19 @@ def _sweep(
             choices = CandidateSets(CandidateSamples(0, 0, 0, 0), CandidateSamples(0, 0, 0, 0))
             _across(tracks, ray, terms)
             for batch in range(batches.first[ray], batches.first[ray + 1]):
-                strip = ray - start, row(batches.aside, batch)
+                strip = ray - start, row(batches.lateral, batch)
                 _own_tracks(terms, sweep.reading.terms, cast(strip[1], np.float64), lanes)
                 steps, at = _steps(sweep, batches, batch), batch - batches.first[rays[0]]
                 choices = trace_batch(
-                    sweep, ground, lanes, steps, tx_heights_m, fan, strip, choices, room, tables, at
+                    sweep,
+                    ground,
+                    lanes,
+                    steps,
+                    tx_heights_m,
+                    fan,
+                    strip,
+                    choices,
+                    scratch,
+                    tables,
+                    at,
                 )

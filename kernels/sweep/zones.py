@@ -12,7 +12,7 @@ from quietzone.kernels.grids import Ground
 from quietzone.kernels.jit import inline
 from quietzone.kernels.lanes import Mask, Real, absolute, like, maximum, minimum, where
 from quietzone.kernels.memory import set_row
-from quietzone.kernels.p452.climate import SEA, ZoneLengths, cross
+from quietzone.kernels.p452.climate import SEA, ZoneLengths, add_zone_length
 from quietzone.kernels.p452.ducting import COUPLING_KM, COUPLING_SEA_SHARE
 from quietzone.kernels.sampling import zone_of
 from quietzone.kernels.stretch import MIXED, QuadraticTrack, place_along
@@ -21,7 +21,7 @@ from quietzone.kernels.sweep.strips import nearest_between, on_both_rays
 
 TALLY_ROWS = len(ZoneLengths._fields)
 
-# A path is out by half of each of these at most, which can move its loss by about 0.15 dB.
+# A path's error is at most half of each of these, which can move its loss by about 0.15 dB.
 _RUN_KM, _COAST_KM, _SEA_SHARE = 0.6, 0.1, 0.01
 _LONG_RUN_KM = 50.0  # a longer run of land no longer changes β₀ or τ
 
@@ -59,7 +59,9 @@ def cross_strips(
         for each in nearest_between(ground.shore, place_along(curve, steps)):
             wettest = minimum(_dryness(each, bottom_m), wettest)
             driest = maximum(_dryness(each, top_m), driest)
-    return cross(tallies[0], _zone(wettest), length), cross(tallies[1], _zone(driest), length)
+    return add_zone_length(tallies[0], _zone(wettest), length), add_zone_length(
+        tallies[1], _zone(driest), length
+    )
 
 
 @inline
@@ -69,7 +71,7 @@ def _differ(one: Real, other: Real, below: float, by: float) -> Mask:
 
 @inline
 def _in_doubt(sweep: Sweep, tallies: Tallies, sample: int) -> Mask:
-    """For a path that leaves the strip at this sample."""
+    """A mask of the strips whose zones are too uncertain for a path with this handover sample."""
     (wet, dry), per_km, own = tallies, 1.0 / sweep.step_km, sweep.own_samples + 2.0
     steps, long, coast = sample + sweep.origin, _LONG_RUN_KM * per_km, COUPLING_KM * per_km + 1.0
     may_couple = (wet.sea + own >= COUPLING_SEA_SHARE * (steps + own)) & (
@@ -90,7 +92,7 @@ def _in_doubt(sweep: Sweep, tallies: Tallies, sample: int) -> Mask:
 
 @inline
 def put_tally(sweep: Sweep, tallies: Tallies, sample: int, out: np.ndarray) -> None:
-    """Keep the mean of the two. Its sea is NaN where they leave a path in doubt."""
+    """Store the mean of the wettest and driest lengths. Its `sea` is NaN if they are in doubt."""
     doubt = where(_in_doubt(sweep, tallies, sample), math.nan, 0.0)
     for k in range(TALLY_ROWS):
         mean = 0.5 * (tallies[0][k] + tallies[1][k])
@@ -98,8 +100,8 @@ def put_tally(sweep: Sweep, tallies: Tallies, sample: int, out: np.ndarray) -> N
 
 
 @inline
-def tally_at(tallies: np.ndarray, ray: int, sample: Real, room: np.ndarray) -> ZoneLengths:
-    a = on_both_rays(tallies, ray, sample * TALLY_ROWS, room)
-    b = on_both_rays(tallies, ray, sample * TALLY_ROWS + 2.0, room)
-    c = on_both_rays(tallies, ray, sample * TALLY_ROWS + 4.0, room)
+def tally_at(tallies: np.ndarray, ray: int, sample: Real, scratch: np.ndarray) -> ZoneLengths:
+    a = on_both_rays(tallies, ray, sample * TALLY_ROWS, scratch)
+    b = on_both_rays(tallies, ray, sample * TALLY_ROWS + 2.0, scratch)
+    c = on_both_rays(tallies, ray, sample * TALLY_ROWS + 4.0, scratch)
     return ZoneLengths(a[0], a[2], b[0], b[2], c[0], c[2])

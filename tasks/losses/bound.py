@@ -61,7 +61,7 @@ _DISTANCES_KM = np.r_[0, np.geomspace(1e-3, 5000, 1500)]
 
 
 class _Discs(NamedTuple):
-    """A disc round each block of pixels, as the site sees it."""
+    """A disc round each block of pixels, by its bearing and range from the site."""
 
     tile: np.ndarray  # its tile's place in the list
     top: np.ndarray  # its first row and column in the grid
@@ -74,7 +74,7 @@ class _Discs(NamedTuple):
 def least_losses_db(
     spec: LossSpec, ground: Ground, grid: PixelGrid, tiles: Sequence[Tile], covers: Sequence[Cover]
 ) -> np.ndarray:
-    """Returns (time percentage, tile), and −inf where it cannot say.
+    """A lower bound on the loss, as (time percentage, tile). It is −inf where none is known.
 
     It holds for both methods, clutter included, at the pixels that `covers` put in the area.
     A tile's value does not depend on the other tiles.
@@ -90,7 +90,7 @@ def least_block_losses_db(
     covers: Sequence[Cover],
     side: int,
 ) -> np.ndarray:
-    """The same for blocks of side × side pixels: (time percentage, tile, block), row by row.
+    """The bound for blocks of side × side pixels, as (time percentage, tile, block), row by row.
 
     A block with no pixel in the area has +inf.
     """
@@ -111,7 +111,7 @@ def least_block_losses_db(
 
 @lru_cache(maxsize=65_536)  # every site of a study asks for the same tiles
 def _blocks(grid: PixelGrid, tile: Tile, cover: Cover, side: int) -> np.ndarray:
-    """(top, bottom, left or right; block): those of a tile's blocks that are in the area."""
+    """The blocks of a tile that are in the area, as rows of top, bottom, left and right."""
     starts = [np.arange(0, size, side) for size in tile.shape]
     wanted = np.ones([len(each) for each in starts], bool)
     if cover != "all":
@@ -165,7 +165,7 @@ def _closed_forms_db(
 def _terrain_db(
     spec: LossSpec, ground: Ground, categories: np.ndarray, discs: _Discs
 ) -> np.ndarray:
-    """(percentage, disc): the least of the cells that each disc touches."""
+    """The least bound of the cells that each disc touches, as (percentage, disc)."""
     step_km, clutter = spec.step_m / 1000, kernel_clutter(spec, ground)
     clutter = clutter._replace(table=clutter.table[categories])
     # Under the height-gain model, each antenna moves to the first sample past its clutter.
@@ -225,7 +225,10 @@ def _climate(
 
 
 def _radio(spec: LossSpec, ground: Ground) -> Radio:
-    """With no refractivity, which each cell brings, and the thinnest air that any ray meets."""
+    """The radio settings for a bound: the thinnest air that any ray meets, and no refractivity.
+
+    Each cell supplies its own refractivity.
+    """
     radio = spec.radio(0, 0)._replace(worst_month=False)
     if not radio.air_by_altitude:
         return radio
@@ -244,7 +247,7 @@ def _radio(spec: LossSpec, ground: Ground) -> Radio:
 
 
 def _touched(spans: np.ndarray, rings: int) -> np.ndarray:
-    """(wedge, ring): whether any span holds the cell."""
+    """Whether any span includes each cell, as (wedge, ring)."""
     first, inner, outer = spans[:, 0] % WEDGES, spans[:, 2], spans[:, 3] + 1
     stop = first + spans[:, 1] - spans[:, 0] + 1
     corners = np.zeros((2 * WEDGES, rings + 1), np.int32)

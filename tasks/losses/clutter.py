@@ -34,7 +34,7 @@ def _category(end: TerminalClutter, cover: np.ndarray) -> np.ndarray:
 
 
 def shelter(end: TerminalClutter | None, cover: np.ndarray) -> np.ndarray:
-    """(..., 2): the height that an antenna is raised to, and the km that it is moved by."""
+    """The height (m) that clutter raises an antenna to, and the km it moves it, as (..., 2)."""
     if end and end.model == "p2108-height-gain":
         return np.column_stack((_P2108_M, 0 * _P2108_M))[_category(end, cover)]
     if end and end.model == "height-gain" and end.category:

@@ -1,4 +1,4 @@
-"""How far a path's loss can change with frequency, so that one grid can stand for those near it.
+"""How much a loss can change with frequency, so that nearby frequencies can share a grid.
 
 The terms of P.452, P.1812 and the clutter models are of three kinds:
 
@@ -29,7 +29,10 @@ _CLOSED_FORMS = "free-space", "radio-horizon"
 
 
 class Drift(NamedTuple):
-    """The loss differs from a grid's by at most `fixed_db`, and a `share` of all over `from_db`."""
+    """A bound on the difference between a grid's loss and the loss at a nearby frequency.
+
+    The bound is `fixed_db`, plus `share` of the part of the loss that exceeds `from_db`.
+    """
 
     fixed_db: float = 0.0
     share: float = 0.0
@@ -41,7 +44,7 @@ class Drift(NamedTuple):
         return self.fixed_db + self.share * np.maximum(loss_db - self.from_db, 0)
 
     def sure_from_db(self, needed_db: float) -> float:
-        """The grid's loss from which the other frequency's is sure to be `needed_db` or more."""
+        """The least loss in the grid that guarantees `needed_db` at the other frequency."""
         over_db = max(needed_db + self.fixed_db - self.from_db, 0)
         return needed_db + self.fixed_db + over_db * self.share / (1 - self.share)
 
@@ -60,7 +63,7 @@ def _gas_ratio(propagation: Propagation, first_ghz: float, second_ghz: float) ->
 
 @lru_cache(4096)
 def drift(propagation: Propagation, grid_ghz: float, frequency_ghz: float) -> Drift | None:
-    """None if the grid cannot stand for that frequency: it is too far, or no bound is known."""
+    """The bound for using a grid at another frequency. None if that is too far, or has no bound."""
     if frequency_ghz == grid_ghz:
         return Drift()
     low_ghz, high_ghz = sorted((grid_ghz, frequency_ghz))

@@ -19,15 +19,17 @@ _ALONG = chebyshev.chebpts2(TERMS)  # includes both ends, so they are exact
 _ALONG_CHECK = 0.0
 _TO_POWERS = np.linalg.inv(np.vander(_ALONG, increasing=True))
 _TILE_NODES = 12
-# All those places in rising order, and their weights in a track's powers and in its miss.
+# All those places in ascending order, and their weights in a track's coefficients and its error.
 _NODES = np.insert(_ALONG, TERMS // 2, _ALONG_CHECK)
 _WEIGHTS = np.insert(_TO_POWERS[[*range(TERMS), 0]].T, TERMS // 2, -np.eye(TERMS + 1)[-1], axis=0)
 
 
 @lru_cache(maxsize=32)
 def _series(nodes: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Chebyshev nodes on [−1, 1], and the weights (point, node) that interpolate from them to so
-    many evenly spaced points."""
+    """Chebyshev nodes on [−1, 1], and the weights that interpolate to `count` evenly spaced points.
+
+    The weights are (point, node).
+    """
     at, analysis = _analysis(nodes)
     terms = chebyshev.chebvander(np.linspace(-1, 1, count), nodes - 1)
     return at, np.einsum("pk,kn->pn", terms, analysis)
@@ -71,7 +73,7 @@ def tracks(site: LonLat, bearing_deg: np.ndarray, length_km: np.ndarray | float)
 
 
 def bundle_tracks(site: LonLat, bearing_deg: np.ndarray, length_km: np.ndarray) -> np.ndarray:
-    """`tracks`, far faster, for arrays of (bundle, WIDTH). Returns (bundle, 2·TERMS, WIDTH)."""
+    """A much faster `tracks`, for arrays of (bundle, WIDTH). Returns (bundle, 2·TERMS, WIDTH)."""
     bundles, width = length_km.shape
     fits, bearing = np.zeros((bundles, 2, TERMS + 1, width)), np.radians(bearing_deg)
     nodes = (_NODES + 1) / 2, np.ascontiguousarray(np.degrees(_WEIGHTS))
@@ -130,7 +132,7 @@ def tile_polar(site: LonLat, grid: PixelGrid, tile: Tile) -> tuple[np.ndarray, n
 def bearing_and_range(
     site: LonLat, lon: np.ndarray, lat: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """From the site to each point, in degrees and km."""
+    """The bearing in degrees, and the range in km, from the site to each point."""
     bearing_deg, _, metres = GEOD.inv(*_repeated(site, lon.shape), lon, lat)
     return bearing_deg, metres / 1000
 

@@ -1,6 +1,12 @@
 """The losses of a spec under any model: to a list of points or pixels, or over one tile.
 
-All give planes: a loss for each time percentage, then θt and θr in mrad.
+Every function returns planes: a loss for each time percentage, then θt and θr in mrad.
+
+A path runs from a transmitter at the point, or at the pixel's centre, to the site. Its profile
+follows the WGS84 geodesic, and is sampled bilinearly every `profile_step_m` from the site. A last
+sample that is nearer than half a step to the transmitter is dropped. A path too short for four
+points is split in three, and one shorter than a metre is taken as a metre long. Zones and coast
+distances come from the land/sea mask along that profile.
 """
 
 from collections.abc import Sequence
@@ -76,7 +82,7 @@ def point_losses(
     lat: np.ndarray,
     tx_height_m: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Returns (plane, point), always with the angles. Each path gets its own profile."""
+    """The planes of each point's exact path, as (plane, point). They always include the angles."""
     return point_losses_of([spec], ground, lon, lat, tx_height_m)[0]
 
 

@@ -1,4 +1,4 @@
-"""Which mechanism of propagation rules each path's loss."""
+"""The dominant propagation mechanism of each path."""
 
 from dataclasses import replace
 
@@ -26,9 +26,10 @@ def ruling_mechanisms(
     frequencies_ghz: np.ndarray,
     percents: np.ndarray,
 ) -> list[str]:
-    """For each row of `ends` (longitude, latitude and height), at its own frequency and percentage.
+    """Name the mechanism for each row of `ends`, at the row's own frequency and percentage.
 
-    A model that does not choose among mechanisms is described as a whole.
+    A row is a longitude, a latitude and a height. A model that does not choose among mechanisms is
+    described as a whole.
     """
     model = spec.propagation
     if not model.uses_terrain or model.has_smooth_part:

@@ -50,9 +50,10 @@ def smooth_db(
     rx_m: float,
     is_grid: bool,
 ) -> np.ndarray:
-    """The whole loss of a model without terrain; the free-space part of p525-p526.
+    """The whole loss of a model without terrain, or the free-space part of p525-p526.
 
-    P.528's has a first axis for the time percentage. A grid has many paths for each height.
+    The result of P.528 has a first axis for the time percentage. `is_grid` says that many paths
+    have the same height, so that a table over distance is faster.
     """
     if propagation.model == P528:
         wave = frequency_ghz, propagation.polarization == "vertical"
@@ -90,8 +91,10 @@ def range_warnings(
     tx_m: Heights,
     rx_m: Heights,
 ) -> list[str]:
-    """Where the values leave a model's stated range, which raises if the study asks for errors;
-    and doubts about its keys, which never do."""
+    """Warn of values outside a model's stated range, and of keys that are probably mistaken.
+
+    If the study sets `out_of_range = "error"`, the first kind raises instead.
+    """
     models: dict[str, float] = {propagation.model: np.inf}
     for end in filter(None, (propagation.tx_clutter, propagation.rx_clutter)):
         models[end.model] = end.distance_km or np.inf
@@ -157,7 +160,7 @@ def _p528_warnings(propagation: Propagation) -> list[str]:
 
 
 def location_warnings(percent: float, sigma_db: float) -> list[str]:
-    """The two ways in which P.1812's share of locations protects less than it seems to."""
+    """Warn where P.1812's location percentage protects less than it seems to."""
     if percent != 50 and not sigma_db:
         return [
             f"location_percent = {percent:g} has no effect while location_sigma_db is 0: "

@@ -1,4 +1,4 @@
-"""The exact method in double precision, a path at a time: what the lanes are tested against."""
+"""The exact method in double precision, one path at a time. Tests compare the kernels with it."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def oracle_losses(
     lat: np.ndarray,
     tx_height_m: np.ndarray | None = None,
 ) -> np.ndarray:
-    """As `point_losses`, for a model that uses terrain, but NaN where terrain lacks."""
+    """The same as `point_losses`, for a model that uses terrain. Missing terrain gives NaN."""
     if tx_height_m is None:
         tx_height_m = np.full(lon.shape, spec.tx_height_m)
     bearing_deg, distance_km = geodesy.bearing_and_range(spec.site, lon, lat)

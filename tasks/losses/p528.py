@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from quietzone.kernels.p528.predict import HeightPairs, make_links, predict
+from quietzone.kernels.p528.predict import HeightPairs, make_height_pairs, predict
 
-_BENT_DB = 0.012  # a gap that misses by less is split once more, which leaves a ninth of that
+_BENT_DB = 0.012  # an interval with less error is split once more, which leaves a ninth
 _PATHS_AT_ONCE = 4096
 _FINEST_KM = 0.001  # the model has steps, which the table places this closely
 _LONGEST_KM = 20_040.0  # half way round the Earth
@@ -41,7 +41,7 @@ def path_losses_db(
     for first in range(0, len(order), _PATHS_AT_ONCE):
         some = order[first : first + _PATHS_AT_ONCE]
         heights_m, link = np.unique(paths[1:, some], axis=1, return_inverse=True)
-        links = make_links(frequency_ghz, heights_m[0], heights_m[1], vertical)
+        links = make_height_pairs(frequency_ghz, heights_m[0], heights_m[1], vertical)
         losses_db[:, some] = _losses_db(links, percents, paths[0, some], link.ravel())
     return losses_db.reshape(len(percents), *given[0].shape)
 
@@ -50,12 +50,12 @@ def path_losses_db(
 def _table(
     frequency_ghz: float, vertical: bool, percents: tuple[float, ...], tx_m: float, rx_m: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Distances and their losses. A gap is split in three until a straight line serves in it."""
-    links = make_links(frequency_ghz, tx_m, rx_m, vertical)
+    """Distances and their losses. An interval is split in three until it is nearly linear."""
+    links = make_height_pairs(frequency_ghz, tx_m, rx_m, vertical)
     sight_km = links.terminals.sight_km[0]
     shares = np.geomspace(_FINEST_KM / sight_km, 1, 48)
     known_km = np.r_[
-        1e-15,  # the loss straight overhead stands alone
+        1e-15,  # the loss straight overhead is a special case
         sight_km * np.r_[shares, 1 - shares, np.linspace(0, 1, 48)].clip(0, 1),
         sight_km + np.geomspace(1, _LONGEST_KM, 48),
     ]

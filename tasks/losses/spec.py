@@ -71,7 +71,7 @@ class LossSpec:
     def identity(self) -> dict[str, Any]:
         """JSON values that differ whenever the losses can."""
         resolved = {"frequency_ghz", "profile_step_m", "delta_n", "n0", "refractivity_maps"}
-        resolved |= {"land_cover"}  # which counts by its content
+        resolved |= {"land_cover"}  # which is hashed by its content
         resolved |= {"out_of_range", "extrapolate", "settle"}  # which change no loss
         return {field.name: getattr(self, field.name) for field in fields(self)} | {
             "propagation": self.propagation.model_dump(mode="json", exclude=resolved),

@@ -1,4 +1,22 @@
-"""Driving the sweep over a tile, for specs of one trace (`LossSpec.trace`)."""
+"""Running the sweep over a tile, for specs of one trace (`LossSpec.trace`).
+
+The sweep leaves some pixels as NaN, and the caller gives them the exact method. No limit has a part
+in that choice. They are pixels of four kinds:
+
+- Two horizons tie to within about a millimetre, as for 0.1 % of pixels. P.452's ducting loss jumps
+  with a horizon's range, and rounding would choose that range.
+
+- The wettest and the driest zones of the strip differ enough to change the loss, because one sample
+  can break a run of land. That is no pixel inland, and 1 to 12 % along a coast.
+
+- Fewer than 2.5 pixels would share a ray, so that the exact method is cheaper. That happens on
+  coarse maps, and near the site.
+
+- The pixel is too near the site, or beside unknown terrain.
+
+Rays depend only on the tile. So results do not depend on the number of workers, or on which pixels
+are wanted.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -10,7 +28,7 @@ from quietzone.kernels.grids import FAR_FROM_SEA, Grid, Ground, uniform
 from quietzone.kernels.p452.radio import effective_radius_km
 from quietzone.kernels.sweep.batches import sort_pixels
 from quietzone.kernels.sweep.hull import BLOCK
-from quietzone.kernels.sweep.setting import Climate, make_sweep, stretch_steps
+from quietzone.kernels.sweep.setting import ClimateGrids, make_sweep, stretch_steps
 from quietzone.kernels.sweep.tile import sweep_tables
 from quietzone.study.area.pixels import PixelGrid, Tile
 from quietzone.tasks.losses import geodesy
@@ -47,24 +65,26 @@ def _is_all_inland(shore: Grid, bounds: Bounds) -> bool:
     return bool(window.size and window.min() == window.max() == FAR_FROM_SEA)
 
 
-def _climate(spec: LossSpec, bounds: Bounds) -> Climate:
-    """Over some bounds, on posts that take in those of the ITU's maps."""
+def _climate(spec: LossSpec, bounds: Bounds) -> ClimateGrids:
+    """The climate within some bounds, on a grid that includes the posts of the ITU's maps."""
     if isinstance(spec.refractivity, tuple):
         delta_n, n0 = spec.refractivity
-        return Climate(uniform(effective_radius_km(delta_n), np.float32), uniform(n0, np.float32))
+        return ClimateGrids(
+            uniform(effective_radius_km(delta_n), np.float32), uniform(n0, np.float32)
+        )
     west, south, east, north = (math.floor(each / _CLIMATE_DEG) for each in bounds)
     lon = np.arange(west, east + 3) * _CLIMATE_DEG
     lat = np.arange(north + 1, south - 2, -1) * _CLIMATE_DEG
     delta_ns, n0s = spec.refractivity_at(*np.meshgrid(lon, lat.clip(-90, 90)))
     posts = float(lon[0]), float(lat[0]), _CLIMATE_DEG, _CLIMATE_DEG
     values = np.array([effective_radius_km(delta_ns), n0s], np.float32)
-    return Climate(Grid(values[0], *posts), Grid(values[1], *posts))
+    return ClimateGrids(Grid(values[0], *posts), Grid(values[1], *posts))
 
 
 def _gap_km(grid: Grid, latitude_deg: float, range_km: float) -> float:
-    """The gap at the end of rays that are nowhere more than a post of a grid apart.
+    """The widest gap at the rays' ends that keeps them within one post of each other everywhere.
 
-    They end no nearer to a pole than this latitude.
+    The rays end no nearer to a pole than `latitude_deg`.
     """
     shares = np.linspace(0.1, 1, 10)
     on_the_way = np.minimum(latitude_deg + (1 - shares) * range_km / _KM_PER_DEGREE, 89)
@@ -79,7 +99,7 @@ def _rings(
     turn: np.ndarray,
     wanted: np.ndarray,
 ) -> Iterator[_Ring]:
-    """Those that are worth sweeping. They do not depend on `wanted`, so no pixel's value does.
+    """The rings that are worth sweeping. Their rays do not depend on `wanted`.
 
     A tile of coarse pixels is cut into rings that each reach twice as far as the last, since rays
     that suit its far corner would lie needlessly close together for the rest.
@@ -108,10 +128,7 @@ def sweep_tile(
     wanted: np.ndarray,
     outs: Sequence[np.ndarray],
 ) -> None:
-    """Fill each spec's out[plane] where wanted, but for pixels that are left to the exact method.
-
-    Those are pixels in doubt, too few to share rays, too near the site, or beside unknown terrain.
-    """
+    """Fill each spec's out[plane] where wanted, except at pixels left to the exact method."""
     spec, x, y = specs[0], grid.x[tile.cols], grid.y[tile.rows]
     range_km, turn, bearing_deg = geodesy.tile_polar(spec.site, grid, tile)
     lat = grid.to_lonlat(x[[0, len(x) // 2, -1]], y[[0, len(y) // 2, -1], None])[1]

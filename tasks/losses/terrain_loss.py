@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from quietzone.kernels.bundle.paths import Bundles, empty_room, trace_bundles
+from quietzone.kernels.bundle.paths import Bundles, empty_buffers, trace_bundles
 from quietzone.kernels.bundle.profiles import BundleSettings
 from quietzone.kernels.exact import SHORTEST_PATH_KM
 from quietzone.kernels.grids import Ground
@@ -26,8 +26,8 @@ from quietzone.tasks.losses.spec import LossSpec
 
 MOST_SAMPLES = 200_000
 POINTS_AT_ONCE = 16_384
-LONGEST_STRETCH_M = 6000  # of a geodesic that the exact method takes for a parabola
-RINGS = 6  # paths are bundled in so many classes of length for each factor of e
+LONGEST_STRETCH_M = 6000  # of a geodesic that one parabola approximates
+RINGS = 6  # paths are bundled in this many classes of length for each factor of e
 
 
 def sample_count(step_m: float, distance_km: float) -> int:
@@ -60,7 +60,7 @@ class Formulas:
 
 
 class RulingFormulas(Formulas):
-    """In place of each loss, the mechanism that rules it: its place in `p452.blend.RULING`."""
+    """Gives each path's dominant mechanism, as an index into `p452.blend.RULING`, not its loss."""
 
     def fill(self, table: np.ndarray, place: np.ndarray, out: np.ndarray) -> None:
         planes = empty_lanes(2 * len(self._percents), len(table))
@@ -69,7 +69,7 @@ class RulingFormulas(Formulas):
 
 
 def heights_of(specs: Sequence[LossSpec]) -> tuple[np.ndarray, list[int]]:
-    """The transmitters' different heights, falling, and the place of each spec's among them."""
+    """The distinct transmitter heights in descending order, and each spec's index among them."""
     heights_m = sorted({float(spec.tx_height_m) for spec in specs}, reverse=True)
     return np.array(heights_m), [heights_m.index(spec.tx_height_m) for spec in specs]
 
@@ -79,7 +79,7 @@ def is_deygout(spec: LossSpec) -> bool:
 
 
 def _bundled(bearing_deg: np.ndarray, distance_km: np.ndarray) -> np.ndarray:
-    """Indices (bundle, WIDTH) that put together paths of like length and bearing."""
+    """Indices (bundle, WIDTH) that group paths of similar length and bearing."""
     order = np.argsort(np.floor(RINGS * np.log1p(distance_km)) * 400 + bearing_deg).astype(np.int32)
     return np.pad(order, (0, -len(order) % WIDTH), mode="edge").reshape(-1, WIDTH)
 
@@ -108,11 +108,11 @@ def exact_losses(
         rx_height_m=float(spec.rx_height_m),
         clutter=clutter,
         reading=reading_of(ground, clutter),
-        cluttered=clutter.is_along_path,
+        has_path_clutter=clutter.is_along_path,
         deygout=is_deygout(spec),
     )
     bearing_deg, distance_km = geodesy.bearing_and_range(spec.site, lon, lat)
-    room = empty_room(sample_count(spec.step_m, distance_km.max(initial=0)))
+    scratch = empty_buffers(sample_count(spec.step_m, distance_km.max(initial=0)))
     order = _bundled(bearing_deg, distance_km) if len(lon) else ()
     out = np.empty((len(specs), len(spec.percents) + 2, len(lon)), np.float32)
     for start in range(0, len(order), POINTS_AT_ONCE // WIDTH):
@@ -127,7 +127,7 @@ def exact_losses(
             Midpoint(*np.array((middle[1], effective_radius_km(delta_n), n0), np.float32)),
         )
         tables = empty_lanes(len(at_points), len(some), ROWS)
-        trace_bundles(setting, ground.frozen(), bundles, room, tables)
+        trace_bundles(setting, ground.frozen(), bundles, scratch, tables)
         for formula, height, planes in zip(formulas, which, out, strict=True):
             formula.fill(tables[height], some, planes)
     if (unknown := ~np.isfinite(out).all(axis=(0, 1))).any():

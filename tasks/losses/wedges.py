@@ -1,4 +1,4 @@
-"""The ground round a site on a polar grid: its lowest and highest in each cell, and the sea."""
+"""The ground round a site on a polar grid: each cell's range of heights and of shore codes."""
 
 import math
 import weakref
@@ -18,7 +18,7 @@ WEDGES = 1024
 GROWTH = 0.02  # a ring's depth, as a share of its range
 
 NEAREST_KM = 30.0  # no nearer cell is bounded
-# A cell is widened by this share of its range. That takes in the geodesic's bend between two knots.
+# A cell is widened by this share of its range. That covers the geodesic's bend between two knots.
 _WIDER = 0.001
 _KNOT_RINGS = 4
 _STRIP = 32 * POOL  # rows that are pooled at once
@@ -27,7 +27,10 @@ _POOLED: dict[int, np.ndarray] = {}
 
 
 def pooled(grid: Grid) -> np.ndarray:
-    """(least or greatest, row, column) of blocks of posts. It is kept for as long as the grid."""
+    """The least and greatest value of each block of posts, as (2, row, column).
+
+    The result is cached for as long as the grid exists.
+    """
     values = grid.values
     if id(values) not in _POOLED:
         strips = (values[top : top + _STRIP] for top in range(0, len(values), _STRIP))
@@ -38,14 +41,14 @@ def pooled(grid: Grid) -> np.ndarray:
 
 
 def pooled_heights(ground: Ground, wanted: np.ndarray | None = None) -> np.ndarray:
-    """Of stored terrain, only what `boxes.extremes` reads for the `wanted` boxes is fetched."""
+    """The pooled heights. Of stored terrain, only what the `wanted` boxes need is fetched."""
     if isinstance(ground, StoredGround):
         return ground.terrain.pooled(wanted, boxes._MOST_POSTS)
     return pooled(ground.height_m)
 
 
 def rings_to(step_km: float, farthest_km: float) -> RangeRings:
-    """The same rings whatever the range, and a whole number of knots of them."""
+    """Rings to at least `farthest_km`, in whole knots. Their edges do not depend on that range."""
     firsts = [0]
     while (firsts[-1] - 1) * step_km <= farthest_km or len(firsts) % _KNOT_RINGS != 1:
         firsts.append(firsts[-1] + max(int(firsts[-1] * GROWTH), 1))
@@ -83,7 +86,10 @@ class WedgeFan:
         return self.places(wedge, half_km, np.searchsorted(self._knots_km, half_km, "right") - 1)
 
     def survey(self, ground: Ground) -> np.ndarray:
-        """(wedge, row of a `Wedge`, ring). Where no height is known, the least is +inf."""
+        """The rows of a `Wedge` for each wedge, as (wedge, row, ring).
+
+        Where no height is known, the least height is +inf.
+        """
         bounds, frozen = self._bounds(), ground.frozen()
         found = np.empty((4, bounds.shape[1]))
         heights, shores = _in_posts(ground.height_m, bounds), _in_posts(ground.shore, bounds)

@@ -11,7 +11,7 @@ from quietzone.kernels.grids import FAR_FROM_SEA, NEAR_SEA, SEA, Grid, Ground, u
 from quietzone.kernels.lanes import WIDTH
 from quietzone.kernels.p452.radio import effective_radius_km
 from quietzone.kernels.sweep.batches import Batches
-from quietzone.kernels.sweep.setting import Climate, make_sweep
+from quietzone.kernels.sweep.setting import ClimateGrids, make_sweep
 from quietzone.kernels.sweep.tile import sweep_tables
 from quietzone.kernels.tracks import TERMS
 from quietzone.tasks.losses.clutter import NO_CLUTTER
@@ -35,7 +35,7 @@ def swept(heights, shore, steps, antennas_m, delta_n):
     sweep = make_sweep(
         ground,
         NO_CLUTTER,
-        Climate(uniform(effective_radius_km(delta_n), np.float32), uniform(320, np.float32)),
+        ClimateGrids(uniform(effective_radius_km(delta_n), np.float32), uniform(320, np.float32)),
         track_km=TRACK_STEPS * STEP_KM,
         step_km=STEP_KM,
         gap_rad=0,

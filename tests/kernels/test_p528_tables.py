@@ -7,7 +7,7 @@ import pytest
 
 from quietzone.kernels.atmosphere import rays
 from quietzone.kernels.p528 import two_rays
-from quietzone.kernels.p528.predict import make_links
+from quietzone.kernels.p528.predict import make_height_pairs
 from quietzone.tasks.losses.p528 import grid_losses_db, path_losses_db
 
 FREQUENCIES_MHZ = 100, 125, 300, 600, 1200, 2400, 5100, 9400, 15500, 30000
@@ -72,7 +72,7 @@ def test_only_a_vertical_wave_has_brewsters_angle():
     """There, tan ψ = 1/√ε, and a horizontal wave is reflected by (ε − 1)/(ε + 1)."""
     found = []
     for vertical in False, True:
-        links = make_links(10, 1.5, 1000, vertical)
+        links = make_height_pairs(10, 1.5, 1000, vertical)
         paths = two_rays.at_distance(links.terminals, np.array([3.9]))
         paths = paths._replace(grazing_rad=np.arctan([15**-0.5]))
         found.append(two_rays.reflection(links.wave, paths)[0].item())
