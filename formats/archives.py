@@ -16,7 +16,9 @@ def read_member(path: Path, archive: zipfile.ZipFile, name: str, max_mb: int) ->
         raise too_large(path, max_mb)
     # Python unpacks the other methods in pieces of any size, which no limit can stop.
     if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise InputError(f"{path}: not packed by the usual zip method, deflate. Unpack it first.")
+        raise InputError(
+            f"{path}: this zip uses a compression method other than deflate. Unpack it first."
+        )
     with archive.open(info) as member:
         return member.read(info.file_size + 1)
 

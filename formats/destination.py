@@ -25,14 +25,14 @@ def check_destination(
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{flag} {path}: the name must end in {', '.join(suffixes)}")
     if (path.exists() and not path.is_file()) or not path.parent.is_dir():
-        raise InputError(f"{flag} {path}: not a file in an existing folder")
+        raise InputError(f"{flag} {path}: this must name a file, in a folder that exists")
     if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
         raise InputError(f"{flag} {path}: this is one of the inputs; choose another name")
 
 
 @contextmanager
 def atomic_output(out: Path, flag: str = "--out") -> Iterator[Path]:
-    """Where to build a file, with any working files, before it replaces `out` whole.
+    """Yield a temporary path. The file written there then replaces `out` in one step.
 
     Its name is fixed, since GDAL would find addresses and options in some names.
     """

@@ -24,7 +24,7 @@ def _is_for_display(path: Path) -> bool:
 
 
 def deciding(listed: Iterable[str | Path], *, overviews: bool = False) -> list[Path]:
-    """Of the files that GDAL lists for a raster, those that can change a value or its place.
+    """The files, among those that GDAL lists for a raster, that can change its data.
 
     `overviews` count if the raster may be read at a coarser step than its own, as a VRT's member.
     """

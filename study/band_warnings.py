@@ -107,7 +107,7 @@ def uncovered_warnings(study: Study) -> list[str]:
 
 
 def spectrum_warnings(spectra: Iterable[Spectrum]) -> list[str]:
-    """Where a frequency that is needed lies outside the model's range, or a pattern's."""
+    """Warn of frequencies outside the range of the model or of an antenna pattern."""
     found: dict[str, None] = {}
     dishes = []
     for spectrum in spectra:
@@ -150,7 +150,7 @@ def band_warnings(study: Study) -> list[str]:
         if not any(each.frequencies_ghz for each in spectra + planned):
             found.append(
                 f"{key} can affect no site in the bands assessed: emits_mhz or front_end_mhz rule "
-                "them all out."
+                "them all out. Check those keys."
             )
         far = defaultdict(list)
         for each in spectra if transmitter.frequency_mhz else ():
@@ -160,8 +160,8 @@ def band_warnings(study: Study) -> list[str]:
         if _has_one_frequency(study, transmitter) and (sites := _far_carriers(spectra)):
             found.append(
                 f"{key}: this simulation takes each loss at the site's frequency. For selectivity "
-                f"and blocking at {_names(sites)}, it corrects that to the carrier's frequency "
-                "only as in free space."
+                f"and blocking at {_names(sites)}, that loss is corrected to the carrier's "
+                "frequency only as in free space."
             )
     return merged(found)
 

@@ -59,7 +59,7 @@ def load_study(
         origin, folder = str(study), Path(study).parent
         content = parse_toml(read_text(Path(study), MAX_TOML_MB), Path(study))
     else:
-        raise InputError(f"a study is a path, a mapping or a Study, not {shown(study)}")
+        raise InputError(f"a study must be a path, a mapping or a Study, not {shown(study)}")
     if terrain is not None:
         content["terrain"] = _with_sources(content.get("terrain", {}), terrain)
     try:
@@ -121,7 +121,10 @@ def _resolve_sites(
                     for line, row in listed.sites.items()
                 }
             elif isinstance(entry, Mapping) and (idle := entry.keys() & Layout.model_fields):
-                raise InputError(f"{min(idle)} says how to read a list, so it needs file")
+                raise InputError(
+                    f"{min(idle)} says how to read a list, so it needs file. Give file, or remove "
+                    "this key."
+                )
             for key, row in rows.items():
                 sites.append((key, presets.apply(row) if isinstance(row, Mapping) else row))
     except InputError as error:

@@ -15,7 +15,7 @@ def core_count(root: Path = Path("/")) -> int:
 
 
 def _quotas(root: Path) -> Iterator[float]:
-    """In cores: that of this process's control group, and of each group above it."""
+    """The CPU quota, in cores, of this process's control group and of each group above it."""
     try:
         memberships = (root / "proc/self/cgroup").read_text().splitlines()
     except OSError:

@@ -5,7 +5,7 @@ from quietzone.study.radio.spectrum import Spectrum
 
 
 def pattern_warnings(study: Study) -> list[str]:
-    """One for each pattern, at the first frequency assessed that is outside its band."""
+    """Warn once for each pattern, at the first frequency that is outside its band."""
     victims = [victim for site in study.sites for victim in study.victims_of(site)]
     uses = [
         (antenna, Spectrum(victim, transmitter).frequencies_ghz)

@@ -55,9 +55,12 @@ def scenarios(study: Study) -> list[Study]:
     """One study for each combination of the swept values, the last key changing fastest."""
     table, sweep = _table_of(study)
     if (count := math.prod(map(len, sweep.values()))) > MAX_SCENARIOS:
-        raise InputError(f"{table} makes {count:,} combinations; the limit is {MAX_SCENARIOS}.")
+        raise InputError(
+            f"{table} makes {count:,} combinations; the limit is {MAX_SCENARIOS}. Give fewer "
+            "values."
+        )
     if len(axes(study)) < len(sweep):
-        raise InputError(f"{table}: two keys differ only in their punctuation")
+        raise InputError(f"{table}: two keys differ only in their punctuation. Keep one of them.")
     combinations = itertools.product(*sweep.values())
     return [_changed(study, dict(zip(sweep, values, strict=True))) for values in combinations]
 
@@ -74,7 +77,7 @@ def _changed(study: Study, changes: dict[str, Any]) -> Study:
         try:
             for table, name in _places(content, key, sweepable):
                 if (id(table), name) in taken:
-                    raise InputError("another key of the sweep sets it too")
+                    raise InputError("another key of the sweep sets it too. Keep one of them.")
                 taken.add((id(table), name))
                 table[name] = value
         except InputError as error:
@@ -95,9 +98,12 @@ def _places(
         if top == "frequency_ghz":
             homes = ["propagation"]
         if len(homes) > 1:
-            raise InputError(f"say which: {' or '.join(f'{home}.{key}' for home in homes)}")
+            raise InputError(
+                "more than one table has this key, so say which: "
+                f"{' or '.join(f'{home}.{key}' for home in homes)}"
+            )
         if not homes:
-            raise InputError("it is no key that can be swept")
+            raise InputError("this is not a key that can be swept")
         top, rest = homes[0], key
     if not content[top]:
         raise InputError(f"the study has no [{top}]")
@@ -106,7 +112,7 @@ def _places(
         tables, rest = named[:1], rest.removeprefix(f"{named[0]['name']}.")
     *path, name = rest.split(".")
     if (*path, name)[0] not in sweepable[top] or rest == "orbits":
-        raise InputError("it is no key that can be swept")
+        raise InputError("this is not a key that can be swept")
     for part in path:
         inner = [each.get(part) for each in tables]
         if part == "orbits":  # a key of every shell

@@ -51,7 +51,7 @@ def snapped(shapes: np.ndarray) -> np.ndarray:
 
 
 def edges_of(shapes: np.ndarray) -> OutlineEdges:
-    """Of multipolygons in columns and rows, none of them empty."""
+    """The edges of multipolygons whose coordinates are columns and rows. None may be empty."""
     if not len(shapes):
         return OutlineEdges(np.zeros((0, 2)), np.zeros(0, bool), np.zeros(1, int), np.zeros((0, 4)))
     shapes = shapely.orient_polygons(snapped(shapes), exterior_cw=True)
@@ -80,7 +80,7 @@ def by_window(
 
 
 def covers(edges: OutlineEdges, numbers: np.ndarray, window: Window) -> Iterator[PixelCoverage]:
-    """Of those of these shapes that touch the window, a few at a time."""
+    """The pixels that these shapes cover in a window, a few shapes at a time."""
     rows, cols = window
     boxes = edges.boxes[numbers].clip([cols.start, rows.start] * 2, [cols.stop, rows.stop] * 2)
     sizes = np.prod(boxes[:, 2:] - boxes[:, :2] + 1, axis=1)
@@ -91,7 +91,7 @@ def covers(edges: OutlineEdges, numbers: np.ndarray, window: Window) -> Iterator
 
 
 def _ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """So many numbers from each start, one range after another."""
+    """Consecutive integers, `counts[i]` of them from each `starts[i]`, in one array."""
     values = (starts - counts.cumsum() + counts).repeat(counts)
     values += np.arange(len(values))
     return values

@@ -31,7 +31,10 @@ def opened(path: Path) -> Iterator[rasterio.DatasetReader]:
             # The one driver, because others can point to further files or to addresses.
             with rasterio.open(path, driver="GTiff") as raster:
                 if not raster.crs:
-                    raise InputError(f"{path} has no coordinate system")
+                    raise InputError(
+                        f"{path} has no coordinate system. Assign one, for example with gdal_edit "
+                        "-a_srs."
+                    )
                 yield raster
     except (RasterioError, ValueError) as error:
         if isinstance(error, InputError):
@@ -55,18 +58,24 @@ def window_under(path: Path, raster: rasterio.DatasetReader, frame: Frame) -> Wi
     ]
     window = Window.from_slices(*spans)
     if (cells := window.width * window.height) > MAX_CELLS:
-        raise InputError(f"{path} has {cells:,} cells in the area; the limit is {MAX_CELLS:,}")
+        raise InputError(
+            f"{path} has {cells:,} cells in the area; the limit is {MAX_CELLS:,}. Use a coarser "
+            "raster or a smaller area."
+        )
     return window
 
 
 def read_cells(path: Path, raster: rasterio.DatasetReader, window: Window) -> np.ndarray:
-    """Of the first band. No data counts as 0."""
+    """The values of the first band in a window, with 0 where there is no data."""
     values = raster.read(1, window=window, masked=True, out_dtype="float32")
     values = (values * raster.scales[0] + raster.offsets[0]).filled(0).astype(np.float32)
     values[np.isnan(values)] = 0
     if values.min() < 0 or np.isinf(values.max()):
         odd = values.min() if values.min() < 0 else values.max()
-        raise InputError(f"{path} holds {odd:g}, which is no density. Is it an undeclared nodata?")
+        raise InputError(
+            f"{path} holds {odd:g}, but a density must be finite and 0 or more. If that value "
+            "marks missing data, declare it as the raster's nodata value."
+        )
     return values
 
 

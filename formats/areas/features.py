@@ -38,7 +38,7 @@ class Features(NamedTuple):
 
 
 def read_features(path: Path, max_mb: int, max_vertices: int, *, attributes: bool) -> Features:
-    """Without `attributes`, text in any encoding will do."""
+    """Read a file's polygons. Without `attributes`, its text may be in any encoding."""
     with unpacked(path, max_mb) as (file, content):
         shapes, columns, crs = _read(path, file, content, attributes)
     if len(missing := np.flatnonzero(shapely.is_missing(shapes))):
@@ -46,7 +46,7 @@ def read_features(path: Path, max_mb: int, max_vertices: int, *, attributes: boo
     if shapely.get_num_coordinates(shapes).sum() > max_vertices:
         raise InputError(f"{path}: over the limit of {max_vertices:,} vertices; simplify it")
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
-        raise InputError(f"{path}: some coordinates are not numbers")
+        raise InputError(f"{path}: some coordinates are not numbers. Export the file again.")
     shapes = mended(shapes)
     if shapely.is_empty(shapes).all():
         raise InputError(f"{path}: holds no polygon; points and lines enclose no area")
@@ -128,12 +128,15 @@ def _read(path: Path, file: Path, content: bytes, attributes: bool) -> _Read:
         columns = {name: [record.get(name) for record in records] for name in names}
         return np.array(shapes, object), columns, crs
     if suffix not in _SIGNATURES:
-        raise InputError(f"{path}: an area is read from {', '.join((*_PLAIN, *_ARCHIVES))}")
+        raise InputError(
+            f"{path}: the name of a file of areas must end in one of "
+            f"{', '.join((*_PLAIN, *_ARCHIVES))}"
+        )
     return read_layer(path, file, content, attributes)
 
 
 def read_layer(path: Path, file: Path, content: bytes, attributes: bool) -> _Read:
-    """Of a GeoPackage, shapefile or FlatGeobuf. A damaged shape is None."""
+    """Read a GeoPackage, shapefile or FlatGeobuf. A damaged shape becomes None."""
     file, suffix = file.absolute(), file.suffix.lower()
     if not content.startswith(_SIGNATURES[suffix]):
         raise InputError(f"{path}: not a {suffix} file, or a damaged one")
@@ -146,7 +149,10 @@ def read_layer(path: Path, file: Path, content: bytes, attributes: bool) -> _Rea
             warnings.simplefilter("ignore")  # GDAL's remarks on ids and open rings
             layers = [i for i, (_, kind) in enumerate(pyogrio.list_layers(file)) if kind]
             if len(layers) != 1:
-                raise InputError(f"{path}: holds {len(layers)} layers of shapes, where 1 is needed")
+                raise InputError(
+                    f"{path}: holds {len(layers)} layers of shapes, where 1 is needed. Save the "
+                    "layer to use as a file of its own."
+                )
             key = pyogrio.read_info(file, layers[0])["fid_column"]
             meta, keys, wkb, fields = pyogrio.raw.read(
                 file, layers[0], force_2d=True, return_fids=True, **wanted

@@ -27,7 +27,7 @@ def geojson_features(text: str, path: Path) -> tuple[list[Any], list[dict[str, A
     alone = content if content["type"] == "Feature" else {"type": "Feature", "geometry": content}
     features = content.get("features", [alone])
     if not isinstance(features, list):
-        raise InputError(f'{path}: not valid GeoJSON: its "features" are no list')
+        raise InputError(f'{path}: not valid GeoJSON: its "features" are not a list')
     shapes, records = [], []
     for number, feature in enumerate(map(_members, features), start=1):
         try:

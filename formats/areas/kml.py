@@ -18,7 +18,10 @@ _THIRD_NUMBER = {"absolute": "point altitude (m)", "relativeToGround": "point he
 
 def _root(text: str, path: Path) -> ElementTree.Element:
     if "<!ENTITY" in text:
-        raise InputError(f"{path}: not valid KML: it declares entities")
+        raise InputError(
+            f"{path}: not valid KML: it declares XML entities, which are not read. Export it "
+            "again without them."
+        )
     try:
         root = ElementTree.fromstring(text.lstrip())
     except ElementTree.ParseError as error:
@@ -63,7 +66,7 @@ def kml_titles(text: str, path: Path) -> tuple[str, ...]:
 
 
 def _shown_units(fields: Iterable[ElementTree.Element]) -> dict[str, str]:
-    """By a field's name, the unit that only its display name states, as in " (ft)"."""
+    """The unit, such as " (ft)", of each field whose display name alone states one."""
     units = {}
     for field in fields:
         name, label = field.get("name", ""), field.findtext("{*}displayName", "")

@@ -89,7 +89,7 @@ def _unpickled(fields: dict[str, Any]) -> Areas:
 
 
 def _called(words: str, columns: list[Any]) -> list[Any]:
-    """Those called just so, then those whose name holds such a word."""
+    """The columns with one of these names, then those whose name contains one as a word."""
     patterns = f"({words})", f"(.*[_ ])?({words})([_ ].*)?"
     return [each for form in patterns for each in columns if re.fullmatch(form, each, re.I)]
 

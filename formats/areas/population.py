@@ -52,7 +52,7 @@ def counts_in(areas: Areas, column: str) -> np.ndarray:
         if isinstance(cell, str | bool) or not 0 <= cell < np.inf:
             raise InputError(
                 f"{areas.path}: the {column} of {shown(areas.labels()[row])} is {shown(cell)}, "
-                "which is no count of people"
+                "which is not a number of people. Correct or empty that cell."
             )
         counts[row] = cell
     return counts
@@ -69,7 +69,7 @@ class Counts:
         return density.read_cells(self.path, self._raster, Window.from_slices(rows, cols))
 
     def total(self) -> float | None:
-        """None for a raster, such as one of the world, that would take minutes to add up."""
+        """The raster's whole population, or None if adding it up would take minutes."""
         if self._frame.width * self._frame.height > _MOST_TOTALLED:
             return None
         return sum(float(self._read(*block).sum(dtype=float)) for block in self._frame.blocks())

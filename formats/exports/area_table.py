@@ -27,7 +27,7 @@ class AreaTable(NamedTuple):
 
 
 def _records(table: pd.DataFrame) -> Iterator[dict[str, Any]]:
-    """None is a gap."""
+    """Each row as a dictionary, with None for a missing value."""
     names = list(table)
     columns = (cells.to_numpy(object, na_value=None).tolist() for _, cells in table.items())
     return (dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True))
@@ -80,7 +80,7 @@ def _write_geopackage(path: Path, areas: AreaTable) -> None:
 
 
 def _write_geojson(path: Path, areas: AreaTable) -> None:
-    """As RFC 7946 has it. JSON has no infinity, and a word would make its column text."""
+    """Write RFC 7946 GeoJSON. Infinity becomes null, so that its column stays numeric."""
     head = json.dumps({"type": "FeatureCollection", "name": LAYER, "quietzone": areas.facts})
     shapes = shapely.orient_polygons(reprojected(areas.shapes, areas.crs, WGS84))
     shapes = shapely.transform(shapes, lambda points: points.round(8))

@@ -45,8 +45,8 @@ class CompressedLayer:
         self._planes = [plane for plane, _ in layer.planes()]
         if len(self._planes) > MOST_BANDS:
             raise InputError(
-                f"{layer.name} has {len(self._planes):,} planes, past the limit of {MOST_BANDS} "
-                "for a GeoTIFF. Choose some with --select, or write NetCDF."
+                f"{layer.name} has {len(self._planes):,} planes, but a GeoTIFF may have only "
+                f"{MOST_BANDS} bands. Choose some with --select, or write NetCDF."
             )
         self._frames, self._lock = _frames(layer.frame), threading.Lock()
         self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115  # closed on leaving

@@ -32,7 +32,7 @@ class Runner(Protocol):
 
 @dataclass(frozen=True)
 class Layer:
-    """It pickles, so a task can take it."""
+    """One layer of a map, ready to be exported. It can be pickled and sent to a task."""
 
     name: str
     long_name: str

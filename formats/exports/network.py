@@ -27,7 +27,7 @@ def _plain(name: str, values: np.ndarray) -> list[Any]:
 
 
 def station_records(data: "xr.Dataset", only_chosen: bool) -> Iterator[dict[str, Any]]:
-    """For each swept case: the chosen stations in their order, or all, the strongest first.
+    """A record for each scenario and station: in the order chosen, or the strongest first.
 
     Of several sites, a station's share is that at the site where it is largest.
     """

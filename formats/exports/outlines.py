@@ -78,7 +78,10 @@ def trace(layer: Layer, crs: str, short_edges: bool) -> Iterator[ZonePolygons]:
             if crs != frame.crs:
                 points = np.column_stack(reproject(frame.crs, crs, *points.T))
             if not np.isfinite(points).all():
-                raise InputError(f"The map lies outside what {crs} can hold.")
+                raise InputError(
+                    f"The map lies outside the part of the world that {crs} covers. Choose "
+                    "another CRS."
+                )
             placed = shapely.from_ragged_array(shapely.GeometryType.POLYGON, points, (rings, parts))
             yield ZonePolygons(
                 labels, code, placed if crs == frame.crs else shapely.orient_polygons(placed)

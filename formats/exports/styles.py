@@ -23,7 +23,7 @@ def _raster(kind: str, **options: str) -> tuple[Element, Element]:
 
 
 def ramp_style(stops: Classes) -> bytes:
-    """Of a raster of numbers. `stops` goes by rising value."""
+    """A colour ramp for a raster of numbers. `stops` are in rising order."""
     ends = {"classificationMin": f"{min(stops):g}", "classificationMax": f"{max(stops):g}"}
     pipe, renderer = _raster("singlebandpseudocolor", **ends)
     ramp = {"colorRampType": "INTERPOLATED", "classificationMode": "1", "clip": "0"}
@@ -36,7 +36,7 @@ def ramp_style(stops: Classes) -> bytes:
 
 
 def palette_style(classes: Classes) -> bytes:
-    """Of a raster of codes."""
+    """A palette for a raster of codes."""
     pipe, renderer = _raster("paletted")
     palette = SubElement(renderer, "colorPalette")
     for code, (label, colour) in classes.items():

@@ -72,7 +72,7 @@ def _rings(polygons: np.ndarray, point: str, between: str) -> Iterator[list[str]
 
 
 def write_geojson(path: Path, layer: Layer, facts: Facts) -> None:
-    """As RFC 7946 has it, with a feature on each line."""
+    """Write RFC 7946 GeoJSON, with one feature on each line."""
     head = json.dumps({"type": "FeatureCollection", "name": layer.name, "quietzone": facts})
     with path.open("w", encoding="utf-8") as file:
         file.write(head.removesuffix("}") + ', "features": [')

@@ -82,7 +82,7 @@ def write_json(file: TextIO, results: CheckResults) -> None:
 
 
 def _write_list(file: TextIO, records: Iterable[Mapping[str, Any]]) -> None:
-    """One record on each line."""
+    """Write a JSON array with one record on each line."""
     file.write("[")
     for index, record in enumerate(records):
         file.write(("," if index else "") + "\n" + json.dumps(record, allow_nan=False))

@@ -80,7 +80,7 @@ def halved(layer: Layer, values: np.ndarray, frame: Frame, part: Sequence[slice]
 
 
 def _ranking(layer: Layer) -> tuple[Convert, Convert]:
-    """To and from numbers of which the least is the worst."""
+    """Two functions: from a layer's values to ranks, where the lowest is worst, and back."""
     if layer.kind == "change":
         code_of = {meaning: code for code, meaning in layer.meanings.items()}
         codes = [code_of[meaning] for meaning in _CHANGES_WORST_FIRST]

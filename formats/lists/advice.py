@@ -53,7 +53,7 @@ def sentence(layout: Layout, keys: Mapping[str, str], notes: str) -> str:
 
 
 def for_position(table: ListTable, named: Named, layout: Layout, vocabulary: Vocabulary) -> str:
-    """For a table in which no position was found: sentences, with advice for its values too."""
+    """Advice on the columns to name, for a table in which no position was found."""
     free = [at for at, header in enumerate(table.written) if header and at not in named.values()]
     labels = {at: vocabulary.label_of(table.written[at], loosely=True) for at in free}
     given = {key.name for key in named}
@@ -135,7 +135,7 @@ def for_values(
                 else:
                     notes += (
                         f" {shown(table.written[column.place])} does not say its unit. To use it, "
-                        f"find out which key fits: {', '.join(quantity.keys)}."
+                        f"name it by the key that has the right unit: {', '.join(quantity.keys)}."
                     )
     if "power" in has - {*given} and "gain" not in has:
         notes += " A transmitter's power is read only together with its antenna's gain_dbi."
@@ -214,7 +214,7 @@ def _tried(table: ListTable) -> ListTable:
 
 
 def _values(table: ListTable, column: Column) -> dict[int, float]:
-    """By line, of the rows that can be read."""
+    """The value in each sampled row that can be read, by line number."""
     values = {}
     for row in _tried(table).rows:
         if row.cells[column.place] not in GAPS:

@@ -78,7 +78,7 @@ def _spans(lines: Sequence[str]) -> list[tuple[int, int]]:
 
 
 def _named(spans: list[tuple[int, int]], header: str, body: Sequence[str]) -> list[tuple[int, int]]:
-    """One span for each header. A space in a header, or in every cell, parts no columns."""
+    """Join the spans so that each has one header, although a header may contain a space."""
 
     def has_cells(span: tuple[int, int]) -> bool:
         return any(line[slice(*span)].strip() for line in body)

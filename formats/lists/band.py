@@ -33,10 +33,13 @@ class ListedBand(NamedTuple):
 
 
 def parse_band(value: object, name: str) -> ListedBand:
-    """From "LOW-HIGH", a pair or one frequency: in GHz, unless the unit or the size says MHz."""
+    """Read "LOW-HIGH", a pair or one frequency. It is in GHz, unless its unit or size says MHz."""
     text = "-".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
     if not (match := _BAND.fullmatch(plain(text))):
-        raise InputError(f"{name} is {shown(value)}, but must be as in 2.5-2.69 or 2500-2690MHz")
+        raise InputError(
+            f"{name} is {shown(value)}, but must be a range of frequencies, as in 2.5-2.69 or "
+            "2500-2690MHz"
+        )
     low, high = float(match[1]), float(match[3] or match[1])
     units = {unit.upper() for unit in (match[2], match[4]) if unit}
     if not units and max(low, high) < _EITHER_UNIT[0]:

@@ -1,4 +1,4 @@
-"""The rows at a table's two ends that are no data: a row of units, totals and a footnote."""
+"""The rows at a table's two ends that are not data: a row of units, totals and a footnote."""
 
 import re
 from collections.abc import Sequence

@@ -56,7 +56,7 @@ class Column:
         return self.quantity.unit
 
     def has_unit(self, table: ListTable) -> bool:
-        """Whether anything states it."""
+        """Whether the key, the header, a title, a unit column or the cells state a unit."""
         if self.unit or not self._to:
             return True
         if self.unit_place is not None:  # an elevation whose unit is "meter" is no angle
@@ -111,7 +111,7 @@ class Column:
 
     def _bare(self, number: float) -> Unit:
         if not self.quantity.bare:
-            raise InputError(f"{number:g} has no unit")
+            raise InputError(f"{number:g} has no unit. Add one to the cell or to the header.")
         return unit_named(self.quantity.bare(number))
 
     def _agreed(
@@ -149,17 +149,19 @@ def _unit_in(header: str, quantity: Quantity, key: Unit | None) -> Unit | None:
         other = None if is_vague or len(words[-1]) == 1 else units[-1].symbol
     if other:
         raise InputError(
-            f"{shown(header)} seems to be in {other}, and {label} is not. "
-            "Choose another key or column, or convert the column."
+            f"{shown(header)} seems to be in {other}, which cannot be read as {label}. Choose "
+            "another key or column, or convert the column."
         )
     if MEGA_OR_MILLI in words and to and to.dimension == "power" and key is not unit_named("mW"):
         raise InputError(f"in {shown(header)}, {_MEGA_OR_MILLI}")
     if len(own) > 1:
-        raise InputError(f"{shown(header)} names two units, {own[0]} and {own[1]}")
+        raise InputError(
+            f"{shown(header)} names two units, {own[0]} and {own[1]}. Keep only the right one."
+        )
     if own and key and own[0] is not key:
         raise InputError(
-            f"{shown(header)} seems to be in {own[0]}, and {label} is not. "
-            f"Its key is {label._replace(unit=own[0])}."
+            f"{shown(header)} seems to be in {own[0]}, but the key {label} has another unit. Use "
+            f"the key {label._replace(unit=own[0])}."
         )
     return own[0] if own else key
 
@@ -183,7 +185,7 @@ def _other_measure(header: str, quantity: Quantity) -> str | None:
 def find_columns(
     table: ListTable, named: Named, vocabulary: Vocabulary, taken: Collection[int], layout: Layout
 ) -> list[Column]:
-    """Those that the user named, then those whose headers spell a quantity, if their unit is known.
+    """The columns that hold quantities in a known unit: those the user named, or by header.
 
     `taken` are the places that hold something else.
     """
@@ -208,8 +210,8 @@ def find_columns(
                 columns.append(column)
             elif given:
                 raise InputError(
-                    f"{table.path}: nothing says the unit of {shown(table.written[place])}. "
-                    f"Name it by the key that fits: {', '.join(quantity.keys)}."
+                    f"{table.path}: nothing says the unit of {shown(table.written[place])}. Name "
+                    f"it by the key that has the right unit: {', '.join(quantity.keys)}."
                 )
     return columns
 
@@ -284,7 +286,7 @@ def _may_contradict(phrase: Phrase, column: Column, table: ListTable, is_explain
 def qualified(
     column: Column, table: ListTable, named: Named, vocabulary: Vocabulary, free: Collection[int]
 ) -> Column:
-    """With its unit column and its type column, from among the `free` ones."""
+    """The column with its unit column and type column, found among the `free` ones."""
     quantity, own = column.quantity, headers.stem_and_role(table.written[column.place])[0]
     found: dict[str, list[int]] = {"unit": [], "type": []}
     for place in free:
@@ -316,7 +318,7 @@ def _has_owner(table: ListTable, place: int) -> bool:
 
 
 def _is_unit_of(text: str, quantity: Quantity) -> bool:
-    """Or one that will be refused for it by name, as MW and dBW/MHz are for a power."""
+    """Whether the text is a unit of this quantity, even a refused one such as dBW/MHz."""
     unit = find_unit("mW" if text == MEGA_OR_MILLI else text.partition("/")[0].strip())
     return bool(unit and quantity.takes(unit))
 
@@ -326,7 +328,7 @@ def _units_held(table: ListTable, place: int, quantity: Quantity) -> list[str]:
 
 
 def _holds_only_units(table: ListTable, place: int, quantity: Quantity) -> bool:
-    """Or nearly: one bad cell must not hide the others. A lone letter may be any code."""
+    """Whether most of a column's cells are units. Single letters need a header that says so."""
     held = _units_held(table, place, quantity)
     if 2 * len(held) <= len(table.sample(place)):
         return False

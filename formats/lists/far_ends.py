@@ -72,7 +72,7 @@ class FarEnds:
                 )
 
     def read(self, row: Row, lon: float, lat: float, numbers: dict[str, float]) -> FarEnd | None:
-        """It takes its terms out of `numbers`."""
+        """The row's far end, if it has one. Its values are removed from `numbers`."""
         own = {name: numbers.pop(name, None) for name in NUMBERS}
         if all(row.cells[at] in GAPS for at in self._columns):
             for name in (name for name, value in own.items() if value is not None):

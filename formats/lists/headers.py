@@ -79,14 +79,14 @@ class Vocabulary:
         }
 
     def name_of(self, stem: Sequence[str], loosely: bool = False) -> str | None:
-        """Read `loosely`, the stem may hold `own_words` too."""
+        """The key that these words spell. If `loosely`, they may also include `own_words`."""
         if name := self._names.get("".join(stem)):
             return name
         name = self._names.get("".join(w for w in stem if w not in self.own_words.split()))
         return name if loosely and name in self.quantity else None
 
     def label_of(self, header: str, loosely: bool = False) -> Label | None:
-        """Of a header that spells a key."""
+        """The key that a header spells, or None."""
         if name := self._names.get(simplified(header).replace("_", "")):
             return Label(name)
         stem, role = stem_and_role(header)
@@ -100,7 +100,7 @@ class Vocabulary:
 
 @lru_cache(maxsize=4096)
 def words_of(header: str) -> tuple[str, ...]:
-    """In lower case: "FreqTxMHz" has freq, tx and mhz. Only MW keeps its capitals."""
+    """A header's words in lower case: "FreqTxMHz" gives freq, tx and mhz. MW keeps its case."""
     text, words = header[:_LONGEST], []
     for mark, word in _MARKS.items():
         text = text.replace(mark, word)
@@ -201,6 +201,6 @@ def _no_key(given: str, header: str, layout: Layout, vocabulary: Vocabulary) -> 
         advice = f"The key comes first: {layout.spelt('columns', {header: given})}. "
     units = " A key may end in another unit, as in height_ft." * bool(vocabulary.quantities)
     return (
-        f"{shown(given)} is no key of a {vocabulary.thing}. "
-        f"{advice}The keys are {', '.join(known)}.{units}"
+        f"{shown(given)} is not a key of a {vocabulary.thing}. {advice}The keys are "
+        f"{', '.join(known)}.{units}"
     )

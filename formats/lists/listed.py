@@ -45,7 +45,11 @@ _NOT_EMITTED = r"\b(rx|receive|rssi|rsrp|sensitiv|threshold|limit|noise|level|sp
 
 @dataclass(frozen=True)
 class Listed:
-    """`table` has keys for its header, and the rows that `where` keeps or that are too long."""
+    """A list with its columns identified.
+
+    `table` has keys for its header. Its rows are those that `where` keeps, and any that have too
+    many cells.
+    """
 
     table: ListTable
     places: PositionReader
@@ -73,7 +77,7 @@ class Listed:
 
     @property
     def unused(self) -> list[int]:
-        """As `unread`, with those that only choose rows, and those with no header."""
+        """The `unread` columns, plus those that only choose rows and those with no header."""
         read = {*self.texts.values(), *self.places.position.keys}
         read.update(at for column in self.columns for at in column.places)
         return [at for at in range(len(self.table.written)) if at not in read]
@@ -118,7 +122,7 @@ class Listed:
         return bool(cells) and (any(map(quantity.takes, units)) or 2 * len(held) > len(cells))
 
     def without(self, names: Collection[str]) -> "Listed":
-        """With these quantities left unread."""
+        """A copy that does not read these quantities."""
         return replace(self, columns=[c for c in self.columns if c.quantity.name not in names])
 
     def numbers(self, row: Row) -> dict[str, float]:
@@ -151,7 +155,7 @@ def read_listed(
     ddmmss: bool,
     max_mb: int = MAX_TABLE_MB,
 ) -> Listed:
-    """A column that qualifies one that is read is read too, or stops the read."""
+    """Read a list. A column that qualifies another, such as its unit, is read or refused."""
     keys, crs = headers.checked_columns(layout, vocabulary), layout.crs
     cells: InMemory | LoadedFile
     if not isinstance(source, Path):
@@ -187,7 +191,8 @@ def read_listed(
     refuse_stray_units(table, columns, listed.unused, named, layout)
     if idle := [key for key, at in named.items() if at in listed.unused]:
         raise InputError(
-            f"{layout.called('columns')}: {idle[0]} is given, but not the column that it goes with"
+            f"{layout.called('columns')}: {idle[0]} is given, but not the column that it goes "
+            "with. Name that column too."
         )
     return listed
 
@@ -302,7 +307,7 @@ def _some(names: Sequence[str]) -> str:
 
 
 def _kept(table: ListTable, layout: Layout) -> list[Row]:
-    """A row that is too long has its cells out of place, so no condition can rule it out."""
+    """The rows that `where` keeps, and those with too many cells, which it cannot judge."""
     rows, width, comparable = table.rows, len(table.header), cache(_comparable)
     for header, values in layout.where.items():
         column, *others = headers.places_of(header, table.written)
@@ -319,7 +324,10 @@ def _kept(table: ListTable, layout: Layout) -> list[Row]:
         wanted = set(map(comparable, values))
         rows = [r for r in rows if comparable(r.cells[column]) in wanted or len(r.cells) > width]
     if not rows:
-        raise InputError(f"{table.path}: no row meets all of {layout.called('where')} at once")
+        raise InputError(
+            f"{table.path}: no row meets all of {layout.called('where')} at once. Remove a "
+            "condition."
+        )
     return rows
 
 

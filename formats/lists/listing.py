@@ -35,7 +35,7 @@ def read_list(
 
 
 def _in_band(listed: StationList, band: ListedBand) -> StationList:
-    """A row with no frequency, or a bad one, cannot be ruled out."""
+    """Keep the stations in a band, and those whose frequency is missing or faulty."""
 
     def may_meet(station: Station) -> bool:
         if station.frequency_ghz is None:
@@ -51,8 +51,8 @@ def _in_band(listed: StationList, band: ListedBand) -> StationList:
     warnings = list(listed.warnings)
     if widthless := [each.line for each in out if not each.bandwidth_mhz]:
         warnings.append(
-            f"{listed.path}: left out by their centre frequency alone, though their channel may "
-            f"reach {band}: {numbered(listed.noun, widthless)}. Give bandwidth_mhz, or widen the "
-            "band by half a channel."
+            f"{listed.path}: these rows are left out by their centre frequency alone, though "
+            f"their channel may reach {band}: {numbered(listed.noun, widthless)}. Give "
+            "bandwidth_mhz, or widen the band by half a channel."
         )
     return listed._replace(stations=stations, warnings=warnings)

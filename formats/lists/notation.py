@@ -39,7 +39,10 @@ def says_sexagesimal(table: ListTable, position: PositionColumns) -> bool:
 
 
 def doubts(table: ListTable, position: PositionColumns) -> Iterator[str]:
-    """Of a position that is read as WGS84. They quote no cell, so every applicant may see them."""
+    """Warnings about positions that are read as WGS84.
+
+    They quote no cell, so every applicant may see them.
+    """
     has_parts = any(angle.has_parts for axis in position.angles for angle in axis)
     own = [table.written[at] for at in position.places]
     for header in own if not has_parts else ():
@@ -62,7 +65,7 @@ def doubts(table: ListTable, position: PositionColumns) -> Iterator[str]:
     if named:
         yield (
             f"positions are read as WGS84, but {shown(named[0])} names another coordinate system. "
-            "Give that as the list's crs."
+            "Give that system with --crs, or with crs in a study."
         )
 
 

@@ -108,7 +108,7 @@ def _meaning(header: str) -> _Meaning:
 
 
 def _meanings(written: Sequence[str]) -> list[_Meaning]:
-    """With what only the other headers can tell."""
+    """What each header means, once the other headers are taken into account."""
     meanings = list(map(_meaning, written))
     for place, each in enumerate(meanings):
         others = tuple(word for word in each.tag if word != "s")

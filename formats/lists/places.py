@@ -134,7 +134,7 @@ class PositionReader:
             yield from notation.doubts(self.table, self.position)
         if self.are_whole_degrees(rows):
             yield (
-                "every position is in whole degrees, and so may be 100 km from its place. If other "
+                "every position is in whole degrees, and so may be wrong by 100 km. If other "
                 "columns hold minutes and seconds, name them as lat_min, lat_sec, lon_min and "
                 "lon_sec."
             )
@@ -211,7 +211,10 @@ class PositionReader:
         x, y, z = (self._metres(row, *each) for each in self._texts(row))
         lon, lat, height_m = _to_geodetic().transform(x, y, z)
         if not _SURFACE_M[0] <= height_m <= _SURFACE_M[1]:
-            reason = f"{x:.10g}, {y:.10g}, {z:.10g} m from the Earth's centre is not on its surface"
+            reason = (
+                f"{x:.10g}, {y:.10g}, {z:.10g} m from the Earth's centre is not on its surface. "
+                "Are x, y and z geocentric, and in metres?"
+            )
             raise self.table.fault(row, self.position.places[0], reason)
         return lon, lat
 
@@ -271,12 +274,17 @@ class PositionReader:
             if power:
                 cells.checked(table, row, column, _SIXTY, number)
             if is_last and number:
-                raise table.fault(row, column, "follows a part of the coordinate that has decimals")
+                raise table.fault(
+                    row,
+                    column,
+                    "follows a part of the coordinate that has decimals. Only the last part may "
+                    "have them.",
+                )
             total, is_last = total + abs(number) / 60**power, is_last or not number.is_integer()
         return -total if text.startswith("-") else total
 
     def _sign(self, row: Row, angle: AngleColumns, degrees: float) -> int:
-        """Of the hemisphere that the header or a column states, or 0."""
+        """The sign of the hemisphere that the header or a column states, or 0 if none does."""
         signs, text = SIGNS[angle.axis], plain(row.cells[angle.degrees])
         has_own = degrees < 0 or bool(re.search(r"(?<![\d.,])[eE]|[eE](?![-+])|[NSWOnswo]", text))
         sign = signs.get(angle.side, 0)

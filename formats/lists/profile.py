@@ -34,7 +34,7 @@ _ZONES = {
 _RANGES = {
     "distance_km": (0, 10_000, "Is it in metres?"),
     "height_m": (-500, 9000, "Is it a no-data value, or a depth of the sea floor?"),
-    "clutter_m": (0, 1000, "It is the height of trees or buildings above the ground."),
+    "clutter_m": (0, 1000, "The value is the height of trees or buildings above the ground."),
 }
 
 

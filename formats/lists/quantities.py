@@ -36,7 +36,7 @@ class Quantity(NamedTuple):
 
     @property
     def keys(self) -> list[str]:
-        """One for each unit."""
+        """The quantity's key in each of its units."""
         return [f"{self.name}_{unit.suffix}" for unit in UNITS if self.takes(unit)]
 
     def takes(self, unit: Unit) -> bool:
@@ -48,7 +48,7 @@ def always(symbol: str) -> Callable[[float], str]:
 
 
 def _by_size(frequency: float) -> str:
-    """Up to 50 it is in GHz, and from 100 in MHz."""
+    """The unit of a frequency that states none: GHz up to 50, and MHz from 100."""
     if 50 < frequency < 100 or frequency > 1.2e5:
         units = "MHz or in GHz" if frequency < 100 else "kHz or in Hz"
         keys = " or ".join(f"frequency_{unit}" for unit in units.lower().split(" or in "))

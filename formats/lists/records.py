@@ -1,4 +1,4 @@
-"""Lists that are no tables: JSON records, and the points of a vector file."""
+"""Lists that are not tables: JSON records, and the points of a vector file."""
 
 import json
 from collections import Counter
@@ -27,7 +27,7 @@ class FeatureRecords(NamedTuple):
 
 
 def read_records(path: Path, file: Unpacked, max_mb: int) -> FeatureRecords | None:
-    """None for a file of any other kind."""
+    """Read a JSON, KML or GIS file. It returns None for a file of any other kind."""
     if file.suffix in _JSON:
         return _json(path, decode(file.content, path))
     if file.suffix == ".kml":
@@ -115,7 +115,8 @@ def _keyed(path: Path, text: str, content: dict[str, Any]) -> FeatureRecords:
     keys = json.loads(text, object_pairs_hook=lambda pairs: [key for key, _ in pairs])
     if len(keys) > len(content):  # JSON would keep only the last of them
         raise InputError(
-            f"{path}: two records are called {shown(Counter(keys).most_common(1)[0][0])}"
+            f"{path}: two records are called {shown(Counter(keys).most_common(1)[0][0])}. Rename "
+            "one."
         )
     about = {key: each for key, each in content.items() if key.lower() in _ABOUT_THE_LIST}
     about = {key: each for key, each in about.items() if not _has_position(each)}
@@ -152,7 +153,7 @@ def _geojson(path: Path, content: dict[str, Any]) -> FeatureRecords:
 
 
 def _point(geometry: object) -> str:
-    """Anything but one point gives text that no position is read from."""
+    """A point as "x; y". Any other shape gives text that cannot be read as a position."""
     if not isinstance(geometry, Mapping):
         return ""
     kind, place = geometry.get("type"), geometry.get("coordinates")

@@ -25,7 +25,7 @@ LonLat = tuple[float, float]
 
 
 class Heading(NamedTuple):
-    """What such a file says of its path. Anything may be left blank."""
+    """The facts about the path at the top of a profile file. Any of them may be blank."""
 
     ends: tuple[LonLat, LonLat] | None = None  # the transmitter, then the receiver
     delta_n: float | None = None
@@ -110,8 +110,8 @@ def _heading(table: ListTable, rows: list[Row]) -> Heading:
     first = given("first point")
     if first and first.cells[1].upper() not in ("T", "TX", "R", "RX"):
         raise InputError(
-            f"{table.path}, line {first.line}: the first point is T or R, "
-            f"not {shown(first.cells[1])}"
+            f"{table.path}, line {first.line}: the first point must be T or R, not "
+            f"{shown(first.cells[1])}"
         )
     tx, rx = place("tx"), place("rx")
     return Heading(

@@ -42,7 +42,7 @@ def read_study(
 
 
 def read_site_list(path: Path, layout: Layout = PLAIN) -> SiteList:
-    """An empty cell gives no key."""
+    """Read a list of sites. An empty cell leaves that key out."""
     listed = read_listed(path, _VOCABULARY, layout, False, MAX_LIST_MB)
     table, texts = listed.table, dict(listed.texts)
     _refuse_misspelt_columns(listed)
@@ -94,8 +94,9 @@ def _doubts(listed: Listed) -> Iterator[str]:
         if alike:
             names = ", ".join(shown(table.written[at]) for at in alike[:5])
             yield (
-                f"no column is read as {quantity.key}, though it has {names}. To use one in place "
-                "of the study's value, name it in columns, by a key that ends in its unit."
+                f"no column is read as {quantity.key}, though the list has {names}. To use one of "
+                "these instead of the study's value, name it in columns, by a key that ends in "
+                "its unit."
             )
     yield from listed.places.doubts(listed.rows, "write them as in 47°22'17\"N")
 
@@ -108,6 +109,7 @@ def _refuse_misspelt_columns(listed: Listed) -> None:
         close += [key for key in known if name.split("_")[0] == key.split("_")[0]]
         if close and known[close[0]] not in listed.given:
             raise InputError(
-                f"{listed.table.path}: unknown column {name}. Did you mean {close[0]}? "
-                f"Once columns is given, other columns are passed over.{listed.advice}"
+                f"{listed.table.path}: unknown column {name}. Did you mean {close[0]}? If it is "
+                "something else, give the key columns: other columns are then "
+                f"ignored.{listed.advice}"
             )

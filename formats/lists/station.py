@@ -31,7 +31,7 @@ class Uncertainty(NamedTuple):
 
 
 class Station(NamedTuple):
-    """What is None comes from the study. A station with a `fault` cannot be checked."""
+    """One row of a list. The study fills in each None. With a `fault`, it cannot be checked."""
 
     id: str
     line: int

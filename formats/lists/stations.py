@@ -46,7 +46,7 @@ _KNOWN_BY_UNIT = _POWERS, ("frequency",)  # a length may be any distance
 
 
 def read_stations(source: Source, ddmmss: bool = False, layout: Layout = PLAIN) -> StationList:
-    """Every row that the layout keeps comes back: a bad one with its fault."""
+    """Read every row that the layout keeps. A bad row becomes a station with a `fault`."""
     listed = _with_one_power(read_listed(source, _VOCABULARY, layout, ddmmss))
     far_ends.refuse_own_values(listed)
     _refuse_lookalikes(listed)
@@ -63,7 +63,7 @@ def read_stations(source: Source, ddmmss: bool = False, layout: Layout = PLAIN) 
 
 
 def _with_one_power(listed: Listed) -> Listed:
-    """Without the powers that the user's own choice replaces, or that make no EIRP."""
+    """Drop the power columns that the user did not choose, or that cannot give an EIRP."""
     if chosen := {key.name for key, at in listed.named.items() if at is not None} & {*_POWERS}:
         listed = listed.without({*_POWERS} - chosen)
     powers = [each for each in listed.columns if each.quantity.name == "power"]
@@ -169,7 +169,7 @@ class _Reader:
         return values | {_KEYS[name]: number for name, number in numbers.items()}
 
     def _eirp_dbm(self, row: Row, numbers: dict[str, float]) -> float | None:
-        """The highest that the row states. It takes its terms out of `numbers`."""
+        """The highest EIRP that the row states. Its parts are removed from `numbers`."""
         eirp, erp, power, gain = (numbers.pop(name, None) for name in (*_POWERS, "gain"))
         loss_db = numbers.pop("feeder_loss", 0.0)
         stated = [] if eirp is None else [eirp]
@@ -178,13 +178,17 @@ class _Reader:
         if power is not None and gain is not None:
             stated.append(power + gain - loss_db)
         elif power is not None and not stated:
-            raise self._table.fault(row, self._place["power"], "has no gain_dbi to go with it")
+            raise self._table.fault(
+                row,
+                self._place["power"],
+                "has no gain_dbi to go with it. Give the antenna's gain, or an EIRP.",
+            )
         if stated and max(stated) - min(stated) > _SAME_POWER_DB:
             self._of_two_powers.append(row.line)
         return max(stated, default=None)
 
     def _tilt(self, row: Row, numbers: dict[str, float]) -> tuple[float | None, bool]:
-        """Downward, and whether it may be upward. It takes its terms out of `numbers`."""
+        """The downward tilt, and whether its sign is unknown. It is removed from `numbers`."""
         tilt, elevation = numbers.pop("tilt", None), numbers.pop("elevation", None)
         if elevation is None:
             return tilt, bool(tilt) and self._has_bare_tilt
@@ -195,30 +199,36 @@ class _Reader:
         return 0.0 - elevation, False
 
     def column_doubts(self, stations: list[Station]) -> Iterator[str]:
-        """They name no row, so every applicant may see them."""
+        """Warnings about whole columns. They name no row, so every applicant may see them."""
         listed, table = self._listed, self._table
         if unread := [table.written[column] for column in listed.unread]:
             advice = "" if listed.layout.columns else listed.advice
             yield f"these columns are not read: {', '.join(unread)}.{advice}"
         groups = (group for group in (_HEIGHTS, _POWERS) if listed.given.isdisjoint(group))
         if absent := [_KEYS[group[0]] for group in groups]:
-            yield f"with no column {' or '.join(absent)}, the study's transmitter gives it."
+            yield (
+                f"with no column {' or '.join(absent)}, every station takes that value from the "
+                "study's transmitter."
+            )
         for column in listed.columns:
             if column.quantity.name == "bandwidth" and not column.has_unit(table):
-                yield "a bare bandwidth is read as MHz. Name it bandwidth_mhz or bandwidth_khz."
+                yield (
+                    "the bandwidth has no unit, and is read as MHz. Name its column "
+                    "bandwidth_mhz or bandwidth_khz."
+                )
         if any(station.tilt_either_way for station in stations):
             yield (
-                f"{shown(table.written[self._place['tilt']])} does not say whether it counts up or "
-                "down, so the worse is taken. Name it tilt_deg (downward) or "
-                "elevation_deg (upward)."
+                f"{shown(table.written[self._place['tilt']])} does not say whether it counts up "
+                "or down, so each station is checked with the worse direction. Name the column "
+                "tilt_deg (downward) or elevation_deg (upward)."
             )
         yield from listed.title_warnings
         yield from listed.places.doubts(listed.rows, "add --ddmmss")
 
     def _two_powers(self, lines: list[int]) -> str:
         return (
-            f"its powers give EIRPs that differ by over {_SAME_POWER_DB:g} dB, and the highest "
-            f"is taken: {numbered(self._table.noun, lines)}."
+            f"the power columns give EIRPs that differ by over {_SAME_POWER_DB:g} dB, and the "
+            f"highest is taken: {numbered(self._table.noun, lines)}."
         )
 
     def own_doubts(self) -> list[tuple[int, str]]:

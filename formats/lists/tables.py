@@ -88,7 +88,7 @@ class ListTable:
         return self.number_in(text, row, column)
 
     def number_in(self, text: str, row: Row, column: int) -> float:
-        """As `number`, for a `plain` part of a cell."""
+        """Read a number as `number` does, from part of a cell that is already `plain`."""
         if both := _BOTH_MARKS.fullmatch(text):
             text = text.replace(both[1] or both[2], "")
         if grouped := _THOUSANDS.fullmatch(text):
@@ -155,7 +155,7 @@ def scan_table(
     *,
     only_ascii: bool = True,
 ) -> tuple[ListTable, Lines]:
-    """As `read_table`, for one too large to hold: the table has no rows, and they follow."""
+    """Find a large table as `read_table` does. It returns the header, and the rows lazily."""
 
     def named(cells: Sequence[str]) -> tuple[str, ...]:
         return tuple((aliases or {}).get(name, name) for name in map(simplified, cells))
@@ -240,13 +240,15 @@ def _find(
         if found and separator:
             break
     if len(found) > 1:
-        raise InputError(f"{path}: {len(found)} sheets hold such a table; keep one")
+        raise InputError(
+            f"{path}: {len(found)} sheets hold such a table; keep one of them in the workbook"
+        )
     if not found:
         raise NoHeaderError(closest, lacks(closest.written))
     table, lines = found[0]
     doubt = (
-        f"these sheets hold rows, and are not read: {', '.join(unread)}. "
-        "Only the visible sheet with a known header is. Move to it any rows that count."
+        f"these sheets hold rows, and are not read: {', '.join(unread)}. Only the visible sheet "
+        "with a known header is read. Move any rows that you need to that sheet."
     )
     return replace(table, doubts=table.doubts + (doubt,) * bool(unread)), lines
 
@@ -279,7 +281,7 @@ def unaccented(text: str) -> str:
 
 
 def simplified(name: str) -> str:
-    """In lower case, without accents, and with `_` between words: "Height (m)" is `height_m`."""
+    """A name in lower case, without accents, and with `_` between words, as in `height_m`."""
     letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     return "_".join(re.findall(r"[a-z0-9]+", letters.lower()))
 

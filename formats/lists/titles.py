@@ -81,7 +81,7 @@ def phrases_of(table: ListTable) -> list[Phrase]:
 
 
 def _split(title: str) -> Iterator[str]:
-    """At punctuation, except that a unit which stands alone joins the words before it."""
+    """Split a title at punctuation. A unit that stands alone joins the words before it."""
     text, *rest = _BREAK.split(_VALUE.sub(_unless_a_value, title))
     for mark, piece in zip(rest[::2], rest[1::2], strict=True):
         is_open = not headers.units_in(text) and _LEADS_ON.fullmatch(mark)

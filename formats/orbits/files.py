@@ -132,7 +132,7 @@ def _line_sets(path: Path, text: str, warnings: list[str]) -> Iterator[Entry]:
 
 def _line_set(name: str, first: str, second: str) -> Entry:
     if first[2:7] != second[2:7]:
-        raise InputError("their catalogue numbers differ")
+        raise InputError("the two lines have different catalogue numbers. Is a line missing?")
     if first[62:63] == "4":
         raise InputError("these elements are for SGP4-XP, which is not supported")
     _inclination(float(second[8:16]))

@@ -33,7 +33,7 @@ class InOrbit(NamedTuple):
 
     @property
     def facts(self) -> dict[str, Any]:
-        """For a run's summary."""
+        """The figures about these orbits that a run's summary shows."""
         counts = {"satellites": len(self.elements), "start": date_text(self.start)}
         return counts | {"decayed": self.decayed, "stale": self.stale}
 
@@ -67,12 +67,13 @@ def in_orbit(
         )
     if decayed:
         warnings.append(
-            f"{orbits.name}: left out as decayed by {date_text(first + days)}: {len(decayed):,} "
-            f"of {counted(len(names), 'satellite')}: {some_of(decayed)}."
+            f"{orbits.name}: {len(decayed):,} of {counted(len(names), 'satellite')} will have "
+            f"decayed by {date_text(first + days)}. These are left out: {some_of(decayed)}."
         )
     if stale:
         warnings.append(
-            f"{orbits.name}: kept, but with stale elements, over {STALE_DAYS} days from "
-            f"{date_text(first)}: {counted(len(stale), 'satellite')}: {some_of(stale)}."
+            f"{orbits.name}: the elements of {counted(len(stale), 'satellite')} are stale, as "
+            f"they date from over {STALE_DAYS} days before or after {date_text(first)}. They are "
+            f"still used: {some_of(stale)}."
         )
     return InOrbit(elements[is_up], first, decayed, stale, warnings)

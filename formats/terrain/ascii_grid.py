@@ -49,4 +49,7 @@ def check_values(source: Path, path: object, cells: int) -> None:
                     text = shown(word.decode(errors="replace"))
                     raise InputError(f"{path}, line {number}: {text} is not a number.")
     if count != cells:
-        raise InputError(f"{path} has {count:,} values, where its header announces {cells:,}.")
+        raise InputError(
+            f"{path} has {count:,} values, where its header announces {cells:,}. Was the file cut "
+            "short?"
+        )

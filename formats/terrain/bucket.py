@@ -48,7 +48,7 @@ class TileDownloader:
         self._url = url
 
     def land_tiles(self) -> set[Tile]:
-        """Those that the bucket has. The first call for a folder downloads their list."""
+        """The tiles that the server has. The first call for a folder downloads their list."""
         path = copernicus.list_file(self._folder, self._resolution_m)
         if not path.is_file():
             asyncio.run(self._fetch([_File("tileList.txt", path, _is_list)], lambda: None))
@@ -107,10 +107,12 @@ class TileDownloader:
                 content = await self._read(client, file.key)
                 if await asyncio.to_thread(file.is_whole, content):
                     return content
-                reason = f"{failure}: what arrives is damaged, or is another file, such as a page."
+                reason = (
+                    f"{failure}: the download is damaged, or is another file, such as a web page."
+                )
             except httpx.HTTPStatusError as error:
                 status = error.response.status_code
-                reason = f"{failure}: it answers {status} {error.response.reason_phrase}."
+                reason = f"{failure}: the server answers {status} {error.response.reason_phrase}."
                 if status < 500 and status not in _PASSING:
                     break
             except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:

@@ -53,7 +53,7 @@ def _credit(metres: int) -> str:
 
 
 def credits_for(file_names: Iterable[str]) -> list[str]:
-    """What is owed for these files, which are known by the names that Copernicus gives them."""
+    """The licence notices for those of these files that have Copernicus's names."""
     tenths = {int(found[1]) for name in file_names if (found := _ANY_TILE.match(name))}
     return [_credit(metres) for metres, arcsec in ARCSEC.items() if 10 * arcsec in tenths]
 

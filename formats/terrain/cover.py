@@ -37,7 +37,7 @@ def _height_codes(heights_m: np.ndarray | float) -> np.ndarray:
 
 
 class _Legend:
-    """From a raster's classes to the codes that are staged."""
+    """Converts a raster's classes to the codes that are staged."""
 
     def __init__(self, path: Path, classes: Classes) -> None:
         self._path, self._name = path, classes if isinstance(classes, str) else None
@@ -68,7 +68,10 @@ class _Legend:
 def stage_cover(
     file: SourceFile, classes: Classes, terrain: Lattice, footprint: shapely.Geometry
 ) -> tuple[Grid, list[str]]:
-    """On the raster's own cells, but no finer than a third of the terrain's. And any warnings."""
+    """The land cover as a grid, and any warnings.
+
+    It keeps the raster's own cells, unless they are finer than a third of the terrain's spacing.
+    """
     finest = Lattice.through(0, 0, terrain.lon_step_deg / 3, terrain.lat_step_deg / 3)
     lattice = max(file.lattice, finest, key=lambda each: each.lat_step_deg)
     window = lattice.around(footprint.bounds).grown(2, 2)
@@ -78,7 +81,9 @@ def stage_cover(
             "Use a coarser raster."
         )
     if not file.outline.intersects(footprint):
-        raise InputError(f"The land cover {file.path} does not reach the area.")
+        raise InputError(
+            f"The land cover {file.path} does not reach the area. Check the file and its CRS."
+        )
     staged = np.empty(window.shape, np.uint8)
     codes_of = _height_codes if classes == HEIGHTS else _Legend(file.path, classes)
 
@@ -91,7 +96,8 @@ def stage_cover(
     warnings = _too_tall(file.path, tall, known) if classes == HEIGHTS else []
     if not file.outline.buffer(2 * max(lattice[:2])).covers(footprint):
         warnings.append(
-            f"The land cover {file.path.name} does not cover every path. The rest is open ground."
+            f"The land cover {file.path.name} does not cover every path. The rest counts as open "
+            "ground."
         )
     return lattice.grid(staged, window), warnings
 
@@ -103,4 +109,8 @@ def _too_tall(path: Path, tall: int, known: int) -> list[str]:
             f"The clutter heights in {path} {found}. They must be metres above the ground. Are "
             "they altitudes or centimetres, or is a no-data value not declared?"
         )
-    return [f"The clutter heights in {path.name} {found}, which count as bare."] if tall else []
+    return (
+        [f"The clutter heights in {path.name} {found}. Those cells count as bare ground."]
+        if tall
+        else []
+    )

@@ -47,7 +47,7 @@ def find_files(
     elif not source.is_file():
         raise InputError(f"The terrain source {source} does not exist as a local file or folder.")
     elif source.suffix.lower() in _OTHER_ARCHIVES and not _is_terrain(source.name):
-        raise InputError(f"{source} is an archive, and only .zip is read as it is. Unpack it.")
+        raise InputError(f"{source} is an archive, but only .zip archives can be read. Unpack it.")
     elif _is_zip(source.name):
         if not (files := _rasters(_in_zip(source), mask, height_unit)):
             raise InputError(

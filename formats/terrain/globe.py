@@ -29,12 +29,14 @@ _READING = threading.Lock()
 def archive_path() -> Path:
     spec = find_spec("global_land_mask")
     if spec is None or spec.origin is None:
-        raise QuietzoneError("The built-in land/sea mask needs the package global-land-mask.")
+        raise QuietzoneError(
+            "The built-in land/sea mask needs the package global-land-mask. Install it with pip."
+        )
     return Path(spec.origin).with_name("globe_combined_mask_compressed.npz")
 
 
 def is_sea(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """At every crossing of these parallels and meridians. Lakes are land."""
+    """Whether each crossing of these parallels and meridians is at sea. Lakes are land."""
     row = (nearest(LATTICE.row(lat)) + _ROWS // 2).clip(0, _ROWS - 1)
     col = (nearest(LATTICE.col(lon)) + _COLS // 2) % _COLS
     first, last = int(row.min()) // _BAND_ROWS, int(row.max()) // _BAND_ROWS

@@ -78,7 +78,7 @@ def choose(
     wkt: str,
     sources_m: Iterable[float] = (),
 ) -> HeightUnit:
-    """What the file states wins. `given` is the study's key, for a file that is silent or unclear.
+    """The unit that the file states. `given`, the study's key, is used if that is unclear.
 
     `sources_m` are the units that the files behind a VRT state, which it may have converted.
     """
@@ -110,6 +110,7 @@ def choose(
     if band_unit.strip():
         return HeightUnit(
             1.0,
-            f"The terrain's height unit {shown(band_unit)} is taken as metres. If not: {_ADVICE}",
+            f"The terrain's height unit {shown(band_unit)} is not known, and is taken as metres. "
+            f"{_ADVICE}",
         )
     return HeightUnit(1.0)

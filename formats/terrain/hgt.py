@@ -69,7 +69,7 @@ class HgtFile(SourceFile):
                 # An archive's checksum is only tested at its end.
                 file.read(size - file.tell() + 1)
             if file.tell() > size or len(data) != pixels.shape[0] * row_bytes:
-                raise EOFError("its length is not the one declared")
+                raise EOFError("its length differs from the one that the archive declares")
         rows = np.frombuffer(data, ">i2").reshape(-1, self._side)
         return rows[:, pixels.left : pixels.right].astype(np.float32)
 

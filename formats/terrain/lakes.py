@@ -42,7 +42,7 @@ def near(bounds: Bounds) -> list[Lake]:
 
 
 def numbers(lakes: list[Lake], lattice: Lattice, window: Window, widened: bool) -> np.ndarray:
-    """For each cell, the place of its lake in the list, counted from 1; elsewhere 0.
+    """The number of each cell's lake in the list, counted from 1, or 0 for no lake.
 
     If `widened`, a lake also takes the cells that an error in its outline may have left out.
     """
@@ -60,7 +60,7 @@ def numbers(lakes: list[Lake], lattice: Lattice, window: Window, widened: bool) 
 
 
 def inland_warnings(footprint: shapely.Geometry) -> list[str]:
-    """For a study that says that there is no sea."""
+    """Warn of the large lakes under a footprint, for a study with land_sea = "inland"."""
     return [
         f'land_sea = "inland" makes {lake.name} land, but P.452 and P.1812 count it as sea. Losses '
         "across it can be over 15 dB too high. Leave land_sea out to use the built-in mask."

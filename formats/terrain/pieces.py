@@ -54,7 +54,7 @@ class Pieces(NamedTuple):
 
     @property
     def side(self) -> int:
-        """In posts: about a degree."""
+        """The width of a piece in posts, which is about one degree."""
         return CELL * min(max(round(1 / self.lattice.lat_step_deg / CELL), 8), _MOST_CELLS)
 
     @property
@@ -96,7 +96,7 @@ class Pieces(NamedTuple):
         return Piece(height_m, shore, *places)
 
     def _cells_near(self, window: Window, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-        """Those that some cells of the mask may overlap."""
+        """Which of a piece's cells may overlap the mask's cells at these positions."""
         lattice, cells = self.lattice, self.side // CELL
         spread = math.ceil(max(self.shore_lattice[:2]) / min(lattice[:2]) / CELL)
         at = np.array([lattice.row(lat) - window.top, lattice.col(lon) - window.left]) // CELL

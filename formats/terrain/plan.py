@@ -79,7 +79,7 @@ def coded_raster(
 
 
 class TerrainPlan:
-    """What would be staged. Made by `plan_terrain`."""
+    """The grid and the files from which terrain will be staged. `plan_terrain` makes it."""
 
     spacing_m: float  # between posts, north to south
     shape: tuple[int, int]  # of the height grid
@@ -137,7 +137,7 @@ class TerrainPlan:
 
     @cached_property
     def _digests(self) -> tuple[str, list[str]]:
-        """What all the ground depends on, and what each height file adds."""
+        """A digest of the inputs that all the terrain shares, and one for each height file."""
         masks = [self._mask] if self._mask else []
         masks += [self._cover[0]] if self._cover else []
         files = [*masks, *(file for _, file in self._files)]
@@ -237,7 +237,7 @@ class TerrainPlan:
         return land_sea.shore(), land_sea.warnings
 
     def report(self, tally: VoidCounts, warnings: list[str]) -> dict[str, Any]:
-        """What staging has found. Terrain that is missing, or has changed, is an error."""
+        """Counts of filled voids, and warnings. It raises if terrain is missing or has changed."""
         tally.require_all()
         self._check_unchanged(file for source in self._sources for file in source)
         return {

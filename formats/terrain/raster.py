@@ -67,7 +67,10 @@ class RasterFile(SourceFile):
             self._readable = str(ascii_grid.recoded(Path(self._readable), self._own_folder()))
         with _header(self._readable, source) as raster:
             if not bytes_allowed and raster.dtypes[:1] == ("uint8",):
-                raise ImageError(f"{source} is an 8-bit image.")
+                raise ImageError(
+                    f"{source} is an 8-bit image, which cannot hold heights. Give an elevation "
+                    "model."
+                )
             _check(source, raster)
             if isinstance(source, Path):
                 beside = ascii_grid.sidecars(source) if is_recoded else raster.files
@@ -83,7 +86,10 @@ class RasterFile(SourceFile):
         try:
             self._place(wkt, transform)
         except pyproj.exceptions.ProjError as error:
-            raise InputError(f"{source} has a CRS that cannot be related to WGS84.") from error
+            raise InputError(
+                f"{source} has a CRS that cannot be converted to WGS84. Assign the right one with "
+                "gdal_edit -a_srs."
+            ) from error
         unit_m = 1.0
         if holds_heights:
             stated = height_unit.stated_units(band_unit, wkt, _text(prj))
@@ -187,7 +193,7 @@ def _opened(address: str, name: object) -> Iterator[rasterio.DatasetReader]:
 
 @contextmanager
 def _header(address: str, name: object) -> Iterator[rasterio.DatasetReader]:
-    """As `_opened`, for a file that may not say where it is."""
+    """Open a raster as `_opened` does, but accept one that is not georeferenced."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         with _opened(address, name) as raster:
@@ -209,12 +215,12 @@ def _prj(path: Path) -> bytes:
 
 
 def _text(prj: bytes) -> str:
-    """Only its ASCII words matter, also in UTF-16."""
+    """The ASCII characters of a .prj file, even one in UTF-16."""
     return prj.replace(b"\0", b"").replace(b"\r", b"\n").decode("ascii", "ignore")
 
 
 def _files_behind(referenced: list[Path], listed: Iterable[str | Path]) -> list[Path]:
-    """What GDAL reads for a VRT's members. Of the VRT itself, it lists only the members.
+    """The files that GDAL reads for a VRT's members, which it does not list for the VRT.
 
     A member is also opened under the name in `listed`, which may be a link with files beside it.
     """

@@ -102,7 +102,7 @@ class LandSea:
     def _read(
         self, mask: SourceFile, footprint: shapely.Geometry, lake_code: int | None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """Where the sea is, where that is only the built-in mask's word, and the marked lakes."""
+        """Three masks: the sea, the cells left to the built-in mask, and the marked lakes."""
         marked = None if lake_code is None else np.empty(self._window.shape, bool)
         sea, unknown = np.empty((2, *self._window.shape), bool)
         for block in self._window.blocks(_BLOCK_CELLS):
@@ -178,7 +178,7 @@ class LandSea:
         return self._lattice.grid(codes, self._inner)
 
     def _near(self, water: np.ndarray) -> np.ndarray:
-        """On the coarser grid that distances use, what lies within 50 km of this water."""
+        """The cells of the coarser distance grid that lie within 50 km of this water."""
         rows, cols = self._pool
         pooled = np.logical_or.reduce([water[i::rows] for i in range(rows)])
         pooled = np.logical_or.reduce([pooled[:, i::cols] for i in range(cols)])

@@ -46,7 +46,7 @@ def lenience(
 
 
 def _ground_m(study: Study, lon: np.ndarray, lat: np.ndarray) -> list[float]:
-    """At each place; or at none, if the study's terrain lacks any. P.528 runs without it."""
+    """The terrain's height at each place, or [] if any is missing. P.528 runs without it."""
     with suppress(InputError):
         keys, spots = study.terrain, shapely.multipoints(np.c_[lon, lat]).buffer(1e-4, quad_segs=1)
         plan = plan_terrain(

@@ -66,7 +66,7 @@ class SourceFile(ABC):
 
 
 def stamp(path: Path) -> tuple[int, int, int] | None:
-    """What changes when a file is rewritten, replaced or removed."""
+    """Figures that change when a file is rewritten, replaced or removed."""
     try:
         status = path.stat()
     except OSError:

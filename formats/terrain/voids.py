@@ -13,7 +13,7 @@ _NEIGHBOURS = [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (1, -1), (-1, 1), (-1, 
 
 
 def widest_void(lattice: Lattice) -> tuple[int, int]:
-    """In rows and in columns."""
+    """The size of the largest void that is interpolated, in rows and in columns."""
     rows, cols = (min(max(round(WIDEST_VOID_DEG / s), 1), WIDEST_VOID_POSTS) for s in lattice[:2])
     return rows, cols
 
@@ -76,6 +76,6 @@ def dilate(cells: np.ndarray, count: int) -> np.ndarray:
 
 def void_warnings(interpolated: int) -> list[str]:
     return [
-        f"The terrain has no data at {interpolated:,} of its posts, which were "
-        "interpolated. A further source would fill them with measured heights."
+        f"The terrain has no data at {interpolated:,} of its grid points, so their heights were "
+        "interpolated. To use measured heights, add a source that covers them."
     ] * bool(interpolated)

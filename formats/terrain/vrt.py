@@ -21,7 +21,10 @@ def referenced_files(path: Path, seen: set[Path]) -> list[Path]:
             folder = path.parent if flags.get("relativetovrt", "0") != "0" else Path()
             member = folder / (element.text or "")
             if not member.is_file():
-                raise InputError(f"{path} refers to {element.text}, which is not a local file.")
+                raise InputError(
+                    f"{path} refers to {element.text}, which is not a local file. Download that "
+                    "file, and refer to the copy."
+                )
             files += referenced_files(member, seen)
     return files
 

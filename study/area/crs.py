@@ -57,7 +57,7 @@ def require_east_and_north(crs: str, name: str, lon: float, lat: float) -> None:
 
 
 def crs_misfit(crs: str, lon: float, lat: float) -> str | None:
-    """What is wrong, if a point lies far outside the part of the world that a CRS is made for."""
+    """An error's text if a point lies far outside the area that a CRS is made for, or None."""
     area = None if crs == WGS84 else _crs(crs).area_of_use
     if area is None:
         return None

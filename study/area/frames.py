@@ -44,7 +44,7 @@ class Frame(NamedTuple):
         return left, top + down * self.height, left + across * self.width, top
 
     def coarser(self, width: int, height: int, factors: tuple[float, float]) -> "Frame":
-        """From the same corner, with pixels so many times as wide and as high."""
+        """A frame with the same corner, and pixels this many times as wide and as high."""
         across, _, left, _, down, top = self.transform[:6]
         place = Affine(across * factors[0], 0, left, 0, down * factors[1], top)
         return Frame(self.crs, place, width, height)
@@ -125,7 +125,10 @@ def _corners(frame: Frame, crs: str, x: np.ndarray, y: np.ndarray) -> list[np.nd
 
 
 def _ends(edges: np.ndarray, size: int) -> Ends:
-    """From the places of edges or corners along an axis of the source. -1 and `size` are beyond."""
+    """The first and last source pixel under each cell, from its edges or corners.
+
+    -1 and `size` mean outside the source.
+    """
     low = high = edges
     for _ in range(edges.ndim):
         low, high = np.minimum(low[:-1], low[1:]).T, np.maximum(high[:-1], high[1:]).T

@@ -64,7 +64,7 @@ class PixelGrid:
 
     @property
     def transform(self) -> Affine:
-        """From (column, row), counted from the grid's outer corner, to (x, y)."""
+        """The affine transform from (column, row), counted from the outer corner, to (x, y)."""
         size = self.resolution
         west, north = (self.first_col - 0.5) * size, (self.first_row + 0.5) * size
         return Affine(size, 0, west, 0, -size, north)

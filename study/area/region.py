@@ -134,7 +134,10 @@ def _in_pixels(outline: shapely.Geometry, crs: str, resolution: float) -> shapel
     def to_pixels(points: Floats) -> Floats:
         x, y = reproject(WGS84, crs, *points.T)
         if not np.isfinite([x, y]).all():
-            raise InputError(f"area: part of it lies outside what crs {crs} can map")
+            raise InputError(
+                f"area: part of it lies outside the region that crs {crs} covers. Choose another "
+                "crs."
+            )
         return np.column_stack((x, -y)) / resolution
 
     shape = shapely.transform(

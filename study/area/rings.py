@@ -13,7 +13,7 @@ _MOST_ADDED = 20_000_000
 
 
 def reprojected(shapes: np.ndarray, source: str, target: str) -> np.ndarray:
-    """Of multipolygons. A vertex that the target cannot hold is infinite."""
+    """Multipolygons in another CRS. A vertex outside that CRS's range becomes infinite."""
     if source == target or shapely.is_empty(shapes).all():
         return shapes
     kind, points, (rings, *others) = shapely.to_ragged_array(shapes)

@@ -64,12 +64,13 @@ def _check_panel(panel: arrays.Panel) -> None:
             raise InputError(f"{name} is {size:g} wavelengths; the limit is {WIDEST_PANEL}")
     if panel.rows > 1 and (panel.subarray_rows - 1) * panel.subarray_spacing >= panel.row_spacing:
         raise InputError(
-            "the sub-arrays overlap: row_spacing is from one sub-array to the next, such as "
-            f"{panel.subarray_rows * panel.subarray_spacing:g}"
+            "the sub-arrays overlap: row_spacing is the distance from one sub-array to the next, "
+            f"such as {panel.subarray_rows * panel.subarray_spacing:g}"
         )
     if min(panel.beamwidth_deg, panel.vertical_beamwidth_deg) < _NARROWEST_ELEMENT_DEG:
         raise InputError(
-            f"the beamwidths are those of one element, and at least {_NARROWEST_ELEMENT_DEG}°"
+            "the beamwidths are those of one element, and must be at least "
+            f"{_NARROWEST_ELEMENT_DEG}°"
         )
 
 
@@ -230,7 +231,7 @@ class Antenna(Table):
         if size < 1 or not dishes.first_side_lobe_dbi(size) < peak_dbi <= size_db + ideal_db + 0.5:
             raise InputError(
                 f"{peak_dbi:.1f} dBi from {size:.3g} wavelengths across at {frequency_ghz:g} GHz "
-                f'is no dish that "{self.pattern}" describes. Check gain_dbi and diameter_m.'
+                f'is not a dish that "{self.pattern}" describes. Check gain_dbi and diameter_m.'
             )
         return peak_dbi, size
 
@@ -297,7 +298,7 @@ class Antenna(Table):
         return loss_db
 
     def band_warning(self, frequency_ghz: float) -> str | None:
-        """What to say if the pattern's Recommendation does not cover this frequency."""
+        """A warning if the pattern's Recommendation does not cover this frequency."""
         name, low, high = _STATED_GHZ.get(self.pattern, ("", 0, math.inf))
         if low <= frequency_ghz <= high:
             return None

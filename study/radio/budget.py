@@ -23,7 +23,7 @@ _CHANGES_DB = np.arange(-30_000, 30_001) / 100
 
 
 class Coupling(NamedTuple):
-    """What lies between a transmitter's peak EIRP and a site's receiver, at one frequency."""
+    """The losses and gains from a transmitter's peak EIRP to a receiver, at one frequency."""
 
     loss_db: Any
     gain_dbi: Any = 0.0  # the site's, less its feeder loss
@@ -118,7 +118,7 @@ def filter_needed_db(criterion: Criterion, couplings: Couplings) -> np.ndarray:
 
 
 def most_discrimination_db(criterion: Criterion, antenna: Antenna) -> float:
-    """What an antenna is sure to take off every term, once it is turned far enough."""
+    """The discrimination that an antenna is sure to give once it is turned far enough away."""
     frequencies_ghz = (each.frequency_ghz for each in criterion.terms)
     return min(
         float(antenna.least_beyond_db(ghz, np.array(180.0))) if antenna.holds_at(ghz) else 0.0

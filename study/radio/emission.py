@@ -25,7 +25,7 @@ def dbw(power_w: Any) -> Any:
 
 
 def common(*spans: Span) -> Span:
-    """Where they all overlap. If they do not, it ends before it starts."""
+    """The overlap of all the spans. If there is none, the result ends before it starts."""
     return max(low for low, _ in spans), min(high for _, high in spans)
 
 
@@ -36,7 +36,7 @@ def overlap_hz(*spans: Span) -> float:
 
 
 class ReceivedShare(NamedTuple):
-    """What a receiver takes in of an emission, whatever its power.
+    """The share of an emission that a receiver takes in, whatever the emission's power.
 
     The first four are bandwidths, weighted by the receiver's response.
     """
@@ -66,7 +66,7 @@ class Emission(NamedTuple):
         return np.r_[-self.width_hz / 2, self.width_hz / 2, self.curve.corners_hz]
 
     def intakes(self, spans: Sequence[Span], response: Curve | None = None) -> list[ReceivedShare]:
-        """One for each span, through the receiver's response if one is given.
+        """The share received in each span, through the receiver's response if one is given.
 
         A span that ends before it starts takes in nothing.
         """
@@ -100,7 +100,7 @@ class Emission(NamedTuple):
     def powers_w(
         self, intake: ReceivedShare, carrier_w: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """What is taken in from the transmitter's own channel, and from outside it."""
+        """The powers received from inside the transmitter's own channel, and from outside it."""
         own_w = carrier_w * (intake.own_hz / self.width_hz)
         reference_w = np.minimum(carrier_w, watts(self.knee_dbw))
         far_w = reference_w * (intake.far_hz / self.width_hz)

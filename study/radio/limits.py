@@ -153,7 +153,7 @@ def _over_noise(found: re.Match[str], text: str) -> Threshold:
             f'{shown(text)} is not an I/N with its bandwidth, as in "-10 dB I/N in 1MHz"'
         ) from None
     if abs(level.dbw) > _MOST_OVER_NOISE_DB:
-        raise InputError(f"{shown(text)}: an I/N lies within ±{_MOST_OVER_NOISE_DB} dB")
+        raise InputError(f"{shown(text)}: an I/N must lie within ±{_MOST_OVER_NOISE_DB} dB")
     if level.dbw > 0 and not ratio.startswith("+"):
         raise InputError(
             f"{shown(text)} is above the noise. Is a minus sign missing? If not, write +{ratio}."
@@ -192,7 +192,7 @@ def _threshold(value: object) -> Threshold:
 def _total(value: object) -> Level:
     level = parse_level(value, needs_bandwidth=False)
     if level.bandwidth_hz:
-        raise InputError('this is a total power, with no bandwidth, as in "-36 dBm"')
+        raise InputError('this must be a total power, with no bandwidth, as in "-36 dBm"')
     return _below_a_watt(level, level.text)
 
 

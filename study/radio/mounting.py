@@ -43,7 +43,7 @@ class Mounting(NamedTuple):
         return abs(self.altitude_m - self.height_m - terrain_m) > GROUND_GAP_M
 
     def facts(self, terrain_m: float | None) -> dict[str, Any]:
-        """What is stated, beside the terrain's height and the height above it that is used."""
+        """The stated heights, the terrain's height, and the height above it that is used."""
         return self._asdict() | {
             "terrain_m": terrain_m if terrain_m is None else round(terrain_m, 1),
             "above_terrain_m": round(self.above(terrain_m), 1),

@@ -35,7 +35,7 @@ class Term(NamedTuple):
 
 
 class Criterion(NamedTuple):
-    """One test of a transmitter: what arrives of all its terms together is held to the limit."""
+    """One test of a transmitter. The received sum of all its terms must stay under the limit."""
 
     name: str
     limit_dbw: Any
@@ -53,7 +53,7 @@ class Criterion(NamedTuple):
         return self.power_dbw - self.limit_dbw
 
     def filtered(self, filter_db: Any) -> "Criterion":
-        """With a further filter, which takes nothing off the transmitter's own channel."""
+        """The criterion after a further filter, which does not attenuate the carrier's channel."""
         terms = (
             Term(
                 ghz, dbw(watts(own) + (watts(power) - watts(own)).clip(0) * watts(-filter_db)), own
@@ -63,13 +63,16 @@ class Criterion(NamedTuple):
         return self._replace(terms=tuple(terms))
 
     def of(self, chosen: np.ndarray) -> "Criterion":
-        """With only some elements of each array."""
+        """The criterion with only the chosen elements of each array."""
         terms = (Term(ghz, power[chosen], own[chosen]) for ghz, power, own in self.terms)
         return self._replace(terms=tuple(terms))
 
 
 def deciding(criteria: list[Criterion]) -> list[Criterion]:
-    """Of those whose power all travels at the same one frequency, only the strictest can rule."""
+    """The criteria that can decide a verdict.
+
+    Of those whose power all travels at the same single frequency, only the strictest is kept.
+    """
     found: dict[object, Criterion] = {}
     for each in criteria:
         key = each.terms[0].frequency_ghz if len(each.terms) == 1 else each.name
@@ -119,7 +122,7 @@ class Spectrum:
 
     @cached_property
     def wanted_carrier_ghz(self) -> float:
-        """Where the carrier is. If that is unknown, at the band, or as low as it can count."""
+        """The carrier's frequency. If it is unknown, the band's, or the lowest that can count."""
         if self.transmitter.frequency_mhz:
             return round(self.transmitter.frequency_mhz / 1e3, 9)
         if self._reaches_band or self.transmitter.channel:
@@ -139,7 +142,7 @@ class Spectrum:
 
     @cached_property
     def frequencies_ghz(self) -> tuple[float, ...]:
-        """At which its terms travel. With none, the transmitter cannot affect the band."""
+        """The frequencies at which a loss is needed. With none, the band cannot be affected."""
         own = [self.victim.frequency_ghz] * (self._reaches_band or self._has_response)
         return tuple(dict.fromkeys(own + [self.carrier_ghz] * self.takes_carrier))
 
@@ -176,7 +179,11 @@ class Spectrum:
         return [each._replace(terms=self._radiated(each)) for each in found]
 
     def _radiated(self, criterion: Criterion) -> tuple[Term, ...]:
-        """Less a building's loss. A limit on flux density is a power only at one frequency."""
+        """A criterion's terms after building entry loss.
+
+        A flux density limit equals a power only at the site's frequency, so other terms are
+        corrected.
+        """
         terms, own_ghz = [], self.victim.frequency_ghz
         for ghz, power_dbw, own_dbw in criterion.terms:
             more_db = -indoors.fixed_db(self.transmitter, ghz)
@@ -201,7 +208,7 @@ class Spectrum:
         return found or [self.silence(change_db)]
 
     def silence(self, change_db: ArrayLike = 0.0) -> Criterion:
-        """What stands for the criteria of a transmitter that cannot affect the band."""
+        """A criterion with no power, for a transmitter that cannot affect the band."""
         victim, power_dbw = self.victim, np.full(np.shape(change_db), SILENT_DBW)
         term = Term(victim.frequency_ghz, power_dbw, power_dbw)
         return Criterion(
@@ -214,7 +221,7 @@ class Spectrum:
         return max(self.at_site_frequency(), key=lambda criterion: criterion.required_db)
 
     def _centres_hz(self, has_response: bool) -> list[float]:
-        """Where the carrier is; or if that is unknown, each place that may be the worst.
+        """The carrier's frequency or, if it is unknown, each frequency that may be the worst.
 
         With a mask, that is on the band. Beside a stated `eirp`, the carrier is outside the band.
         """
@@ -237,7 +244,7 @@ class Spectrum:
         return self.victim.site.selectivity.curve(self._centre_hz - origin_hz)
 
     def _skirts(self, emission: Emission, centre_hz: float) -> tuple[ReceivedShare, ReceivedShare]:
-        """What enters through the receiver's response from outside its band.
+        """The shares that enter through the receiver's response from outside its band.
 
         The first part is nearer to the band than to the carrier, and the second is the rest.
         """
@@ -287,7 +294,7 @@ class Spectrum:
     def _intakes(
         self, width_hz: float, has_response: bool
     ) -> Iterator[tuple[Emission, dict[float, ReceivedShare]]]:
-        """For each reading of the mask, place of the carrier and stretch of the band."""
+        """The shares received, for each reading of the mask, carrier position and sub-band."""
         own_ghz, carrier_ghz = self.victim.frequency_ghz, self.carrier_ghz
         is_split = has_response and self._has_response and carrier_ghz != own_ghz
         for emission in self.transmitter.emissions:
@@ -335,7 +342,10 @@ class Spectrum:
         return tuple(Term(ghz, dbw(w[0] * gain), dbw(w[1] * gain)) for ghz, w in powers_w.items())
 
     def _eirp_skirts_w(self) -> float:
-        """What the response lets in of `eirp`, taken as centred on the band, beside the carrier."""
+        """The power of `eirp` that the response lets in outside the band and the carrier.
+
+        The emission is taken to be centred on the band.
+        """
         power, response = self.transmitter.power, self._response(0)
         reach_hz = response.offsets_hz[-1] if power.is_density else power.width_hz / 2
         span = common((self._centre_hz - reach_hz, self._centre_hz + reach_hz), self._emits_hz)

@@ -32,7 +32,7 @@ class StationKind(Transmitter):
 
 
 def _level(level: Level, dbw: float, width_hz: float | None) -> Level:
-    """With no width of its own, a station's level is read as the transmitter's is."""
+    """A station's level. With no bandwidth, it is a density or a total as the transmitter's is."""
     is_density, width_hz = level.is_density and not width_hz, width_hz or level.width_hz
     text = f"{dbw:.12g} dBW {'per' if is_density else 'in'} {width_hz:.12g}Hz"
     return replace(level, dbw=dbw, bandwidth_hz=width_hz, is_density=is_density, text=text)

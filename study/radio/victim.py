@@ -30,9 +30,9 @@ def _band_of(site: Site, frequency_ghz: float) -> Band | None:
     if site.bands and not band:
         known = ", ".join("{:g}-{:g}".format(*band.frequency_mhz) for band in site.bands)
         raise InputError(
-            f"no limits or gains at {frequency_ghz:g} GHz: its bands are {known} MHz. Set "
-            f"{'its ' if site.frequency_ghz else 'propagation.'}frequency_ghz within one, "
-            "or give the site a limit and gain_dbi."
+            f"the site has no limits or gains at {frequency_ghz:g} GHz: its bands are {known} "
+            f"MHz. Set {'its ' if site.frequency_ghz else 'propagation.'}frequency_ghz within "
+            "one, or give the site a limit and gain_dbi."
         )
     return band
 

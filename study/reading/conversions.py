@@ -6,7 +6,7 @@ from typing import NamedTuple
 from quietzone.study.errors import InputError
 
 DIPOLE_DBI = 2.15
-"""A half-wave dipole's gain. It parts dBd from dBi, and an ERP from its EIRP."""
+"""A half-wave dipole's gain. It is the difference between dBi and dBd, and between EIRP and ERP."""
 
 
 class Unit(NamedTuple):
@@ -53,7 +53,7 @@ UNITS = (
 _BY_NAME = {name: u for u in UNITS for name in (u.symbol.lower(), *u.spellings.split())}
 
 MEGA_OR_MILLI = "MW"
-"""It may be megawatts, or milliwatts typed in capitals. They are 90 dB apart, so it is no unit."""
+"""It may be megawatts, or milliwatts typed in capitals. They are 90 dB apart, so it is refused."""
 
 
 def find_unit(text: str) -> Unit | None:
@@ -67,7 +67,7 @@ def unit_named(name: str) -> Unit:
 
 
 def symbols_of(dimension: str) -> str:
-    """Such as "m, ft and km"."""
+    """The symbols of a dimension's units, such as "m, ft and km"."""
     *others, last = (unit.symbol for unit in UNITS if unit.dimension == dimension)
     return f"{', '.join(others)} and {last}" if others else last
 

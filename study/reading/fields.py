@@ -42,7 +42,7 @@ def ranged(key: str) -> BeforeValidator:
 
 
 def ranged_list(key: str) -> BeforeValidator:
-    """As `ranged`, for one number or a list of different ones."""
+    """A validator like `ranged`, for one number or a list of different numbers."""
 
     def validate(value: object) -> tuple[float, ...]:
         numbers = tuple(in_range(key, item) for item in _as_list(value))
@@ -119,7 +119,7 @@ def _name(value: object) -> str:
     if not isinstance(value, str):
         raise InputError(f"{shown(value)} is not text: put it between quotes")
     if not 1 <= len(value.strip()) <= MAX_NAME_LENGTH or _has_control_character(value):
-        raise InputError(f"a name is one line of 1 to {MAX_NAME_LENGTH} characters")
+        raise InputError(f"a name must be one line of 1 to {MAX_NAME_LENGTH} characters")
     return unicodedata.normalize("NFC", value.strip())
 
 
@@ -128,7 +128,7 @@ def _notice(value: object) -> str:
         raise InputError(f"{shown(value)} is not text: put it between quotes")
     text = " ".join(value.split())
     if not 1 <= len(text) <= MAX_NOTICE_LENGTH or _has_control_character(text):
-        raise InputError(f"a notice is 1 to {MAX_NOTICE_LENGTH:,} characters of plain text")
+        raise InputError(f"a notice must be 1 to {MAX_NOTICE_LENGTH:,} characters of plain text")
     return text
 
 

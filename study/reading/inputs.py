@@ -26,7 +26,7 @@ def files_of(path: Path) -> list[Path]:
 
 @dataclass
 class Inputs:
-    """Where values came from has no part in whether two studies are equal."""
+    """The files that a study was read from. They do not count when studies are compared."""
 
     _hashes: dict[Path, str] = field(default_factory=dict, compare=False)
     warnings: list[str] = field(default_factory=list, compare=False)  # from reading them

@@ -57,13 +57,16 @@ def parse_msi(text: str, path: Path) -> dict[str, Any]:
                 raise InputError(f"{place}: {loss_db:g} is not an attenuation of 0 to 300 dB")
             cut.append((_decimal(point[1]) % 360, max(loss_db, 0)))
     if len(gains) != 1:
-        raise InputError(f"{path}: an MSI file has one GAIN line, and this has {len(gains)}")
+        raise InputError(f"{path}: an MSI file must have one GAIN line, and this has {len(gains)}")
     keys: dict[str, Any] = {"pattern": "msi", "gain_dbi": round(gains[0], 6)}
     for name in "HORIZONTAL", "VERTICAL":
         if name not in cuts:
             raise InputError(f"{path}: no {name} cut. Is the file cut short?")
         if len(cuts[name]) != counts[name]:
-            raise InputError(f"{path}: {name} has {len(cuts[name])} values, not {counts[name]}")
+            raise InputError(
+                f"{path}: {name} has {len(cuts[name])} values, not {counts[name]} as its heading "
+                "says"
+            )
         keys[f"{name.lower()}_db"] = _round_the_circle(cuts[name], f"{path}: {name}")
     return keys
 

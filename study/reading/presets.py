@@ -68,7 +68,9 @@ class Presets:
         path = self._find(site["preset"])
         preset = {"name": path.stem} | parse_toml(self._inputs.text(path, MAX_TOML_MB), path)
         if preset.keys() & {"preset", "file", "sites"}:
-            raise InputError(f"{path}: a preset holds one site's own keys, with no [[sites]] line")
+            raise InputError(
+                f"{path}: a preset holds one site's own keys. Remove its [[sites]] line."
+            )
         antenna = preset.get("antenna")
         antenna = {"file": antenna} if isinstance(antenna, str) else antenna
         if isinstance(antenna, dict) and "file" in antenna:

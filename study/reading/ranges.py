@@ -69,7 +69,7 @@ _RANGES = {
     "location_percent": _Range(1, 99, "%"),
     "location_sigma_db": _Range(0, 30, "dB"),
     "water_vapour_g_m3": _Range(
-        0, 40, "g/m³", (_Slip(40, 100, "It is a density, not a relative humidity."),)
+        0, 40, "g/m³", (_Slip(40, 100, "The value is a density, not a relative humidity."),)
     ),
     "height_m": _Range(
         0,
@@ -194,7 +194,7 @@ def finite_number(value: object) -> float:
 
 
 def parse_band_ghz(value: object, name: str) -> tuple[float, float]:
-    """From "LOW-HIGH", a pair, or one frequency."""
+    """Read a band in GHz from "LOW-HIGH", a pair, or one frequency."""
     parts = value if isinstance(value, list | tuple) else str(value).split("-")
     try:
         low, high = sorted(map(float, parts * 2 if len(parts) == 1 else parts))

@@ -30,7 +30,7 @@ _MOST_RUNS_JUDGED = 100_000
 
 
 def read_bytes(path: Path, max_mb: int) -> bytes:
-    """A file's content, or an error that says why it cannot be had."""
+    """A file's content. If it cannot be read, the error says why."""
     try:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder, not a file")
@@ -89,7 +89,7 @@ def shown(value: object) -> str:
 
 
 def counted(number: int, thing: str) -> str:
-    """Such as "1 run" or "5,000 runs"."""
+    """A number with its noun, such as "1 run" or "5,000 runs"."""
     return f"{number:,} {thing}{'s' * (number != 1)}"
 
 

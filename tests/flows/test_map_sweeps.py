@@ -74,8 +74,8 @@ def test_each_scenario_is_the_study_with_those_values(tmp_path):
     ("sweep", "words"),
     [
         ({"height_m": [1, 2]}, "say which: transmitters.height_m or sites.height_m"),
-        ({"colour": [1, 2]}, "sweep: 'colour': it is no key that can be swept"),
-        ({"exclusion_km": [1, 2]}, "no key that can be swept"),
+        ({"colour": [1, 2]}, "sweep: 'colour': this is not a key that can be swept"),
+        ({"exclusion_km": [1, 2]}, "not a key that can be swept"),
         ({"transmitters.height_m": [1, -5]}, "sweep: .*height_m"),
         ({"model": ["free-space", "p452-18"]}, "time_percent is missing"),
         ({"resolution": ["50 m", "1 arcsec"]}, "sweep: .*resolution"),

@@ -140,7 +140,7 @@ def test_projected_polygons(tmp_path, name):
         (geojson(shapely.box(0, 0, 1, 1), crs={"type": "link"}), "a.json", "by name"),
         (geojson(shapely.box(0, 0, 1, 1))[:-9], "a.json", "not valid GeoJSON"),
         ("<OGRVRTDataSource/>", "a.shp", "not a .shp file"),
-        ("<OGRVRTDataSource/>", "a.vrt", "is read from"),
+        ("<OGRVRTDataSource/>", "a.vrt", "must end in one of"),
     ],
     ids=range(9),
 )

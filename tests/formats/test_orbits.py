@@ -82,7 +82,7 @@ def test_every_form_gives_the_librarys_own_positions(tmp_path, rows, end, encodi
         (NAMED[2:], "line 1: .* is not line 1"),
         ([" ".join(each.split()) for each in NAMED], "line 2: .* fixed columns"),
         ([*NAMED[:-1], NAMED[-1][:40]], "line 6: .* is not line 2"),
-        ([SETS[0][0], SETS[1][1]], "lines 1 and 2: their catalogue numbers differ"),
+        ([SETS[0][0], SETS[1][1]], "lines 1 and 2: the two lines have different catalogue numbers"),
         (lines(90001, motion=0), "lines 1 and 2: 0 is out of range"),
         ([as_csv()[0].replace("BSTAR", "DRAG"), *as_csv()[1:]], "lacks bstar"),
         ([json.dumps([OMM[0], OMM[1] | {"ECCENTRICITY": 1.2}])], "record 2, eccentricity: 1.2"),
@@ -113,7 +113,7 @@ def test_decayed_and_stale_elements_are_counted_and_named(tmp_path):
     found = in_orbit(path, None, 1.0, Inputs())
     assert (found.decayed, found.stale) == (["FALLING (90004)", "90005"], ["OLD (90003)"])
     assert len(found.elements) == 3 and found.facts["start"] == "2026-04-10 12:00 UTC"
-    assert "2 of 5 satellites: FALLING" in found.warnings[0] and "OLD" in found.warnings[1]
+    assert "These are left out: FALLING" in found.warnings[0] and "OLD" in found.warnings[1]
     assert len(in_orbit(path, datetime(2026, 9, 1), 1.0, Inputs()).stale) == 3
     with pytest.raises(InputError, match="every satellite decayed"):
         in_orbit(saved(tmp_path, lines(90004, **falling)), None, 1.0, Inputs())

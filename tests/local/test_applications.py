@@ -110,7 +110,7 @@ def test_maido_s_links_point_as_they_were_worked_out(shared, tmp_path):
         ({"to_lon": 2, "to_lat": None}, "to_lat: is empty"),
         ({"to_lon": None, "to_lat": None, "return_frequency_mhz": 22_355}, "far end's position"),
         ({"to_lon": 2, "to_lat": 47.2, "to_altitude_m": -5}, "other end of the link"),
-        ({"diameter_m": 0.1, "gain_dbi": 60}, "no dish"),
+        ({"diameter_m": 0.1, "gain_dbi": 60}, "not a dish"),
     ],
 )
 def test_a_bad_link_is_an_error(row, words):

@@ -207,7 +207,7 @@ def test_an_applicant_s_page_is_the_same_whoever_else_is_listed(tmp_path):
     page = words(pages[name])
     assert not re.search("secret|Theirs", page) and "secret.msi" in pages["Theirs.html"]
     assert "Of 3 applications, 2 fail and 1 could not be checked." in page
-    assert "week.csv: its powers give EIRPs that differ" in page and "taken: line 3." in page
+    assert "week.csv: the power columns give EIRPs that differ" in page and "taken: line 3." in page
     assert "a3 could not be checked, and so does not pass. week.csv, line 4" in page
     sum_dbw = 10 * math.log10(10 + 10**1.715) - 20 - LOSS_10_KM_DB + 3
     assert f"dish 2690-2700 MHz −{-sum_dbw:.2f} −130.00" in page

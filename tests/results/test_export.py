@@ -391,7 +391,7 @@ def test_a_run_with_no_map_is_exported_as_netcdf_only(tmp_path):
     ("name", "layers", "options", "message"),
     [
         ("a.jpg", [], {}, "must end in .tif"),
-        ("nowhere/a.tif", [], {}, "existing folder"),
+        ("nowhere/a.tif", [], {}, "folder that exists"),
         ("a.tif", ["../x"], {}, "no layer '../x'.*margin_db"),
         ("a.tif", ["loss_db", "zone"], {}, "one --layer"),
         ("a.kmz", ["loss_db"], {}, "numbers, not zones"),

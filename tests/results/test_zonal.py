@@ -349,7 +349,7 @@ def test_the_command_says_who_is_affected(store, tmp_path):
     ("options", "words"),
     [
         ({"population": "peple"}, "neither a GeoTIFF nor a column .* code, nom, people"),
-        ({"population": "nom"}, r"the nom of 'Sainte-Éloïse 0 \(01000\)' is .* no count"),
+        ({"population": "nom"}, r"the nom of 'Sainte-Éloïse 0 \(01000\)' is .* not a number"),
         ({"population": __file__}, "cannot be read as a GeoTIFF"),
         ({"changed": True}, "needs a diff or a night"),
         ({"select": "site=nobody"}, "has no 'nobody'"),

@@ -271,7 +271,7 @@ def test_faults_in_a_list(tmp_path, rows, words):
         ({"preset": "nancay", "antenna": "f699"}, "gain too"),
         (
             {"preset": "nancay", "antenna": {"pattern": "f699", "gain_dbi": 50, "diameter_m": 1}},
-            "no dish",
+            "not a dish",
         ),
         ({"preset": "nancay", "blocking": "36 dBm"}, "minus sign"),
         (HERE, "limit is missing"),

@@ -21,7 +21,7 @@ _UNGROUPED = re.compile(r" *\d{4}")
 
 
 class Bands(NamedTuple):
-    """By the emitter's id. Uplink and downlink are both listed, and unmarked."""
+    """The frequency ranges of each emitter, by id. Uplink and downlink are not told apart."""
 
     ranges: dict[str, tuple[ListedBand, ...]]
     faults: dict[str, str]
@@ -32,7 +32,7 @@ def has_bands(register: Path) -> bool:
 
 
 def read_bands(register: Path, emitters: Container[str] | None) -> Bands:
-    """Of these emitters, or of all."""
+    """Read the frequency ranges of these emitters, or of all emitters."""
 
     def is_needed(cell: str) -> bool:
         return emitters is None or tables.code(cell) in emitters

@@ -67,8 +67,8 @@ def read_emitters(
     warnings = _warnings(register, chosen, bands, band, receivers)
     if unknown:
         warnings.append(
-            f"{table.path}: left out for a missing or faulty frequency, as no other emitter of "
-            f"their system is in {band}: {numbered('line', unknown)}."
+            f"{table.path}: emitters with a missing or faulty frequency are left out where no "
+            f"other emitter of their system is in {band}: {numbered('line', unknown)}."
         )
     return RegisterEmitters(chosen, table.path, warnings)
 
@@ -100,7 +100,10 @@ def _of_systems(
 def _in_band(
     table: ListTable, rows: Iterable[_Line], bands: Bands | None, band: ListedBand | None
 ) -> tuple[list[Emitter], int, list[int]]:
-    """Those that emit; how many only receive; and the lines that only their system rules out."""
+    """The emitters in the band, the number of receivers, and the lines with no frequency.
+
+    Those lines are left out because no other emitter of their system is in the band.
+    """
     ranges_of, faults = bands or Bands({}, {})
     inside: set[str] = set()  # the systems that have an emitter in the band
     outside: set[str] = set()
@@ -150,13 +153,19 @@ def _warnings(
     receivers: int,
 ) -> list[str]:
     lacks = "power or tilt" if bands else "power or tilt, and without SUP_BANDE.txt no frequency"
-    notes = [f"the register has no {lacks}. Each emitter is given those of the study."]
+    notes = [
+        f"the register has no {lacks}. Each emitter takes these values from the study's "
+        "transmitter."
+    ]
     if receivers:
-        notes.append(f"left out, as receivers ({', '.join(RECEIVERS)}): {receivers:,}.")
+        notes.append(
+            f"left out {counted(receivers, 'receiver')} ({', '.join(RECEIVERS)}), since receivers "
+            "do not transmit."
+        )
     if bands and (unknown := [each for each in chosen if not (each.ranges or each.fault)]):
         notes.append(
             f"no frequency is given for {counted(len(unknown), 'emitter')}, the first on line "
-            f"{unknown[0].line} of SUP_EMETTEUR.txt. The study's is taken"
+            f"{unknown[0].line} of SUP_EMETTEUR.txt. The study's frequency is used"
             + (f", since the system may use {band}." if band else ".")
         )
     return [f"{register}: {note}" for note in notes]

@@ -39,7 +39,7 @@ _Key = tuple[str, str]
 def read_register(
     register: Path, systems: Sequence[str] = (), band: ListedBand | None = None
 ) -> StationList:
-    """One entry for each emitter of these systems (`*` is a wildcard) with a range in the band."""
+    """Read the emitters of these systems that have a range in the band. `*` is a wildcard."""
     emitters, path, warnings = read_emitters(register, systems, band)
     needed = {(each.station, each.antenna) for each in emitters}
     antennas, antennas_of = _index(register, "SUP_ANTENNE", _ANTENNA, needed)
@@ -75,9 +75,9 @@ def read_register(
             stations.append(Station(each.station, each.line, **(own | values | faulty)))
     if orphans:
         warnings.append(
-            f"{path}: {counted(len(orphans), 'emitter')} cannot be placed and checked, for want "
-            f"of a row in {antennas.path.name} or {supports.path.name}. Orphans left out: "
-            f"{numbered('line', orphans)}."
+            f"{path}: {counted(len(orphans), 'emitter')} cannot be placed and checked, because a "
+            f"row is missing from {antennas.path.name} or {supports.path.name}. These are left "
+            f"out: {numbered('line', orphans)}."
         )
     if not stations:
         raise InputError(warnings[-1])

@@ -53,7 +53,7 @@ def _load(register: Path, stem: str) -> LoadedFile:
     if len(found := files_named(register, stem)) != 1:
         raise InputError(
             f"{register}: {'a folder' if register.is_dir() else 'this zip'} is read as ANFR's "
-            f"register, which has one {stem}.txt; this has {len(found)}"
+            f"register, which must hold one {stem}.txt, but it holds {len(found)}"
         )
     path = register / found[0].lstrip("/")
     if register.is_dir():
@@ -112,7 +112,7 @@ def check_width(table: ListTable, line: int, cells: Sequence[str]) -> None:
 
 
 def code(cell: str) -> str:
-    """Without the ".0" that a whole number gains in a column with gaps."""
+    """A code without the ".0" that a spreadsheet or pandas may have added to it."""
     if cell.isdigit():
         return cell
     cell = cell.strip()

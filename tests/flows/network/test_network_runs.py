@@ -204,7 +204,7 @@ def test_the_example(shared, tmp_path):
         ("monte_carlo", {"trials": 1e9}, "from 1,000 to 100,000,000"),
         ("monte_carlo", {"extra_filter_db": 10, "solve": []}, 'needs "stations" in solve'),
         ("monte_carlo", {"density": "degrees"}, "needs a transmitter with per_km2"),
-        ("monte_carlo", {"sweep": {"stations.file": ["a", "b"]}}, "no key that can be swept"),
+        ("monte_carlo", {"sweep": {"stations.file": ["a", "b"]}}, "not a key that can be swept"),
         (
             "propagation",
             {"rx_clutter": {"model": "p2108-statistical", "location_percent": "drawn"}},

@@ -51,7 +51,7 @@ def test_the_same_seed_gives_the_same_on_any_workers_and_after_a_kill(tmp_path):
         np.testing.assert_array_equal(resumed[name], values)
 
 
-@pytest.mark.filterwarnings("ignore:.*left out as decayed", "ignore:There is no avoidance angle")
+@pytest.mark.filterwarnings("ignore:.*will have decayed", "ignore:There is no avoidance angle")
 def test_a_sweep_pools_exports_and_reports(tmp_path):
     store = tmp_path / "store"
 
@@ -202,7 +202,7 @@ PANEL = {"antenna": {"pattern": "f1336", "gain_dbi": 18}}
         ),
         (sky_study(start="yesterday"), "start: 'yesterday' is not a date"),
         (sky_study(water_vapour_g_m3=3), "needs gas = true"),
-        (sky_study(sweep={"orbits": ["a", "b"]}), "no key that can be swept"),
+        (sky_study(sweep={"orbits": ["a", "b"]}), "not a key that can be swept"),
         (sky_study() | {"area": {"radius_km": 5, "resolution": "1 arcsec"}}, r"leave out \[area\]"),
         (
             sky_study() | {"propagation": {"frequency_ghz": 1.4, "delta_n": 45}},

@@ -147,7 +147,7 @@ BEAM = {"pattern": "sa509", "gain_dbi": 39}
         ({"monte_carlo": {"perods": 5}}, "^study: monte_carlo.perods: .*mean periods"),
         ({"monte_carlo": {"periods": 1500.5}}, "not a whole number"),
         ({"monte_carlo": {"exclusion_loss_db": [1, 2]}}, "one for each site"),
-        ({"monte_carlo": {"sweep": {"seed": [1, 2]}}}, "no key that can be swept"),
+        ({"monte_carlo": {"sweep": {"seed": [1, 2]}}}, "not a key that can be swept"),
         ({"monte_carlo": {"sweep": {"height_m": [1, 2]}}}, "transmitters.height_m or sites"),
         ({"monte_carlo": {"sweep": {"activity": [0.5, 70]}}}, "sweep: .*0.3 for 30 %"),
         ({"monte_carlo": {"sweep": {"activity": 1, "transmitters.a.activity": 1}}}, "sets it too"),
@@ -176,7 +176,7 @@ def test_faults_are_named(changes, message, store):
 
 @pytest.mark.parametrize(
     ("value", "west", "message"),
-    [(-9999, LON - 2, "undeclared nodata"), (0, LON - 2, "nowhere"), (1, 50, "nowhere")],
+    [(-9999, LON - 2, "nodata value"), (0, LON - 2, "nowhere"), (1, 50, "nowhere")],
 )
 def test_a_density_that_is_none_is_refused(tmp_path, value, west, message):
     raster = write_raster(tmp_path / "d.tif", np.full((4, 4), value, "int16"), west, LAT + 2, 1)

@@ -241,7 +241,9 @@ def test_a_record_is_not_called_a_line(saved, tmp_path):
 def test_a_site_s_figure_is_not_passed_over_in_silence(saved, tmp_path, header, key, layout):
     study = with_sites(tmp_path, saved(f"name,lon,lat,{header}\na,-84.25,36.6,40"), **layout)
     found = [each.partition(". ")[0] for each in study_warnings(study) if "list.csv" in each]
-    assert found == [f"list.csv: no column is read as {key}, though it has {header!r}"] * bool(key)
+    assert found == [
+        f"list.csv: no column is read as {key}, though the list has {header!r}"
+    ] * bool(key)
 
 
 def test_sites_that_may_be_in_ddmmss(saved):

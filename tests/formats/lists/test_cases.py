@@ -76,7 +76,7 @@ def test_forms(shared, name, columns, lon, lat):
 
 def test_nexrad_s_altitudes_are_in_feet(shared):
     path = shared / "cases/forms/nexrad.txt"
-    assert "though it has 'ELEV'" in read_site_list(path).warnings[0]
+    assert "though the list has 'ELEV'" in read_site_list(path).warnings[0]
     sites = read_site_list(path, Layout.of({"altitude_ft": "ELEV"})).sites.values()
     altitudes = {each["name"]: round(each["altitude_m"], 1) for each in sites}
     assert altitudes == {"NORFOLK RICH": 77.7, "ROANOKE": 903.7, "CHARLESTON": 369.7}

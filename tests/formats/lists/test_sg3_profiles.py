@@ -70,7 +70,7 @@ def test_a_profile_from_the_receiver_is_turned_round(read):
         ("754.4", "754,4", "line 15.*decimal comma"),
         ("53.1833", "53,1833", "line 2.*decimal comma"),
         ("53.1833", "153", "line 2, Tx LAT: 153 is out of range"),
-        ("RX:,T", "RX:,X", "line 6: the first point is T or R"),
+        ("RX:,T", "RX:,X", "line 6: the first point must be T or R"),
     ],
 )
 def test_faults_name_their_line(read, old, new, message):

@@ -68,8 +68,8 @@ def test_a_unit_may_be_stated_anywhere(tmp_path, header, row, field, value):
         ("eirp_dbm,EIRP_UNIT", "10,W", {}, "W disagrees with dBm"),
         ("eirp,eirp_unit", "10 dBW,W", {}, "W disagrees with dBW"),
         ("P,P unit", "10,W", {"eirp_dbm": "P"}, "W disagrees with dBm"),
-        ("H (ft)", "10", {"height_m": "H (ft)"}, "Its key is height_ft"),
-        ("PWatts", "10", {"eirp_dbm": "PWatts"}, "Its key is eirp_w"),
+        ("H (ft)", "10", {"height_m": "H (ft)"}, "Use the key height_ft"),
+        ("PWatts", "10", {"eirp_dbm": "PWatts"}, "Use the key eirp_w"),
         ("El (deg)", "10", {"altitude_m": "El (deg)"}, "seems to be in deg"),
         ("E (dBuV/m)", "10", {"eirp_dbm": "E (dBuV/m)"}, "seems to be in"),
         ("EIRP", "10", {"erp_w": "EIRP"}, "seems to be in EIRP"),
@@ -131,7 +131,7 @@ def test_the_highest_of_two_powers_counts(tmp_path):
 def test_a_bare_tilt_has_no_sign(tmp_path, header, columns, tilt, either_way):
     found = read_stations(listed(tmp_path, header, "6"), layout=Layout.of(columns))
     assert [(s.tilt_deg, s.tilt_either_way) for s in found.stations] == [(tilt, either_way)]
-    assert any("the worse is taken" in each for each in found.warnings) == either_way
+    assert any("the worse direction" in each for each in found.warnings) == either_way
 
 
 def test_sites_have_the_same_units(tmp_path):

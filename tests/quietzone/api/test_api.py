@@ -126,7 +126,7 @@ def test_warnings_are_of_one_class_and_point_at_the_caller(store, client):
     [
         (lambda store: quietzone.run(MAP, store, workers=0), "workers is 0"),
         (lambda store: quietzone.run(MAP, store, scheduler=8786), "address, or a Dask Client"),
-        (lambda store: quietzone.run(7, store), "a study is"),
+        (lambda store: quietzone.run(7, store), "a study must be"),
         (lambda store: quietzone.check(MAP, [1, 2]), "stations must be"),
         (lambda store: quietzone.check(MAP, pd.DataFrame({"a": [1]})), "DataFrame"),
         (lambda store: quietzone.list_runs(store, since="yesterday"), "since is"),

@@ -54,7 +54,7 @@ def test_the_sample_with_bands(shared):
     (lte, nr, unknown), warnings, *_ = read_register(folder)
     assert (lte.ranges, nr.ranges, unknown.ranges) == (((2670, 2690),), ((778, 788),), ())
     assert unknown.lat == pytest.approx(47 + 31 / 60)  # 47°30′60″
-    for words in "as receivers (RADIOASTRO, REC, GONIO): 1", "1 emitter cannot be placed":
+    for words in "left out 1 receiver (RADIOASTRO, REC, GONIO)", "1 emitter cannot be placed":
         assert sum(words in each for each in warnings) == 1
     for band, lines in ("2.6-2.7", [2, 5]), ("700-800", [3]):
         chosen = read_register(folder, band=parse_band(band, "band")).stations
@@ -106,7 +106,7 @@ def test_an_antenna_s_second_support_is_missed(tmp_path):
     antennas = ["0180000001;9;120;28,6;7", "0180000001;9;120;28,6;8"]
     found = read_list(write_register(tmp_path / "r.zip", [LTE], SUP_ANTENNE=antennas))
     assert len(found.stations) == 1
-    assert found.warnings[-1].endswith("Orphans left out: line 2.")
+    assert found.warnings[-1].endswith("These are left out: line 2.")
 
 
 @pytest.mark.parametrize(
