@@ -23,7 +23,7 @@ def _is_for_display(path: Path) -> bool:
     return False
 
 
-def deciding(listed: Iterable[str | Path], *, overviews: bool = False) -> list[Path]:
+def files_that_affect_data(listed: Iterable[str | Path], *, overviews: bool = False) -> list[Path]:
     """The files, among those that GDAL lists for a raster, that can change its data.
 
     `overviews` count if the raster may be read at a coarser step than its own, as a VRT's member.

@@ -90,6 +90,6 @@ def air_path_warnings(inputs: dict[str, Any], **keys: float | None) -> list[str]
     ground_m, tx_m, rx_m = inputs["height_m"], inputs["tx_height_m"], inputs["rx_height_m"]
     model = Propagation.model_validate({"model": P528} | keys)
     found = range_warnings(model, inputs["frequency_ghz"], inputs["distance_km"], tx_m, rx_m)
-    if figures := smooth_earth.lenience(rx_m, tx_m, ground_m[-1], ground_m[0], min(ground_m)):
-        found.append(TableWarning(smooth_earth.LENIENT, [figures]))
+    if figures := smooth_earth.relief_figures(rx_m, tx_m, ground_m[-1], ground_m[0], min(ground_m)):
+        found.append(TableWarning(smooth_earth.RELIEF_IGNORED, [figures]))
     return found

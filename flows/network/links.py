@@ -13,6 +13,7 @@ from quietzone.study.band_warnings import spectrum_warnings
 from quietzone.study.keys.propagation import Propagation
 from quietzone.study.keys.site import Site
 from quietzone.study.keys.study import Study
+from quietzone.study.messages import TableWarning
 from quietzone.study.radio.spectrum import Spectrum
 from quietzone.study.radio.victim import Receiver
 from quietzone.study.reading.fields import MAX_PATH_KM
@@ -66,10 +67,9 @@ def site_links(
         place, routes = (antenna.lon, antenna.lat), []
         distance_km = bearing_and_range(place, listed.lon, listed.lat)[1]
         if far := int((distance_km > MAX_PATH_KM).sum()):
-            warnings.append(
-                f"{far:,} stations lie over {MAX_PATH_KM:,} km from {shown(site.name)}, so they "
-                "are left out of its sum."
-            )
+            line = f"Stations over {MAX_PATH_KM:,} km from a site are left out of its sum."
+            row = {"Site": shown(site.name), "Stations left out": f"{far:,}"}
+            warnings.append(TableWarning(line, [row]))
         for ground, (sites, spacing_m, terrain_key) in enumerate(grounds):
             if not (placed_site := sites.get(number)):
                 continue

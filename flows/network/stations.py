@@ -12,7 +12,8 @@ from quietzone.formats.terrain.for_study import masked_as_sea_warnings
 from quietzone.kernels.grids import SEA
 from quietzone.study.errors import InputError
 from quietzone.study.keys.study import Study
-from quietzone.study.reading.text import counted, shown
+from quietzone.study.messages import table_warnings
+from quietzone.study.reading.text import shown
 from quietzone.tasks.network.scenario import Group, Rows
 from quietzone.tasks.stations.emitters import Emitters, emitters_of
 from quietzone.tasks.stations.ends import DIRECTIONS, as_stated, ends_of
@@ -22,7 +23,6 @@ from quietzone.tasks.stations.reach import in_reach, within_reach
 from quietzone.tasks.stations.terrain import StationGroup, StationPlaces, planned_terrain
 
 MOST_STATIONS = 1_000_000
-_MOST_NAMED = 10
 _MOST_LIST_MB = 2000
 
 Lists = dict[str, StationList]
@@ -141,12 +141,11 @@ class NetworkStations:
         if len(faults) == len(listed.stations):
             raise InputError(f"{listed.path} has no station that can be simulated. {faults[0]}")
         self.left_out += len(faults)
-        self.warnings += [f"Left out of the network: {each}." for each in faults[:_MOST_NAMED]]
-        if more := max(len(faults) - _MOST_NAMED, 0):
-            self.warnings.append(
-                f"{listed.path}: the network leaves out {counted(more, 'more row')}. "
-                "`quietzone check` lists every faulty row."
-            )
+        self.warnings += table_warnings(
+            f"{listed.path}: these rows are left out of the network. `quietzone check` lists "
+            "every faulty row.",
+            ({"Fault": each.removeprefix(f"{listed.path}, ")} for each in faults),
+        )
 
 
 def _heights(

@@ -12,6 +12,7 @@ from quietzone.study.area.footprint import from_polar, polar
 from quietzone.study.keys.site import Site
 from quietzone.study.keys.sky import HorizonTable
 from quietzone.study.keys.study import Study
+from quietzone.study.messages import TableWarning
 from quietzone.study.reading.text import shown
 from quietzone.tasks.satellites.horizon import AZIMUTHS_DEG, terrain_horizon_deg
 from quietzone.tasks.satellites.trials import SkyView, satellites_of
@@ -58,21 +59,21 @@ class Surroundings:
     @property
     def warnings(self) -> list[str]:
         """The warnings that can be given without reading the terrain."""
-        site, name, found = self._site, shown(self._site.name), []
+        site, lines = self._site, []
         if not site.antenna:
-            found.append(
-                f"Site {name} has no antenna, so it has the same gain in every direction. A "
+            lines.append(
+                "These sites have no antenna, so they have the same gain in every direction. A "
                 "dish's main beam receives far more. Give an antenna, as in "
                 '{ pattern = "ra1631", diameter_m = 25 }.'
             )
         if not self.terrain and site.horizon == "terrain":
-            found.append(f"The terrain is flat, so site {name} has a flat horizon.")
+            lines.append("The terrain is flat, so these sites have a flat horizon.")
         if not self.terrain and site.altitude_m is None and satellites_of(self._study).gas:
-            found.append(
-                f"Site {name} has no altitude_m, so gas is counted from sea level. That "
-                "overstates the loss to a high site. Give its altitude_m."
+            lines.append(
+                "These sites have no altitude_m, so gas is counted from sea level. That "
+                "overstates the loss to a high site. Give their altitude_m."
             )
-        return found
+        return [TableWarning(line, [{"Site": shown(site.name)}]) for line in lines]
 
     @cached_property
     def _surveyed(self) -> tuple[SkyView, dict[str, Any]]:

@@ -21,6 +21,7 @@ from quietzone.kernels.timeline.calls import Traffic
 from quietzone.study.errors import InputError
 from quietzone.study.keys.study import Study
 from quietzone.study.keys.transmitter import Transmitter
+from quietzone.study.messages import TableWarning
 from quietzone.study.radio import indoors
 from quietzone.study.radio.spectrum import Spectrum
 from quietzone.study.reading.text import shown
@@ -194,11 +195,12 @@ class TimelinePlan:
     def _check_criteria(self, study: Study) -> None:
         for site, victim in enumerate(victims_of(study, study.transmitters[0])):
             if len({Spectrum(victim, each).ruling.name for each in study.transmitters}) > 1:
-                self.warnings.append(
-                    f"At {study.site_key(site)}, the strictest limit differs between transmitters. "
-                    "Each one's power is divided by its own limit before they are added, which "
-                    "can overstate the data loss."
+                line = (
+                    "At these sites, the strictest limit differs between transmitters. Each one's "
+                    "power is divided by its own limit before they are added, which can overstate "
+                    "the data loss."
                 )
+                self.warnings.append(TableWarning(line, [{"Site": study.site_key(site)}]))
 
     def _check_satellite(self, transmitter: Transmitter, deployment: Deployment) -> None:
         if transmitter.satellite_lon:

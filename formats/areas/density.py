@@ -14,7 +14,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.warp import reproject, transform_bounds
 from rasterio.windows import Window
 
-from quietzone.formats.sidecars import deciding
+from quietzone.formats.sidecars import files_that_affect_data
 from quietzone.study.area.frames import Frame
 from quietzone.study.area.pixels import PixelGrid
 from quietzone.study.errors import InputError
@@ -45,7 +45,7 @@ def opened(path: Path) -> Iterator[rasterio.DatasetReader]:
 def raster_files(path: Path) -> list[Path]:
     """A GeoTIFF, and those beside it that GDAL reads, such as its `.aux.xml`."""
     with opened(path) as raster:
-        return [path, *(each for each in deciding(raster.files) if each != path)]
+        return [path, *(each for each in files_that_affect_data(raster.files) if each != path)]
 
 
 def window_under(path: Path, raster: rasterio.DatasetReader, frame: Frame) -> Window:

@@ -74,8 +74,8 @@ class Areas:
             if cells.dtype.kind != "f" and cells.is_unique and not cells.hasnans
         ]
         varied = sorted(worded, key=lambda name: -texts[name].nunique())
-        name = (_called(_NAMES, varied) or varied or unique or [None])[0]
-        code = next((each for each in _called(_CODES, unique) if each != name), None)
+        name = (_columns_named(_NAMES, varied) or varied or unique or [None])[0]
+        code = next((each for each in _columns_named(_CODES, unique) if each != name), None)
         names = texts[name] if name is not None else [""] * len(texts)
         names = [each or f"Area {number}" for number, each in enumerate(names, 1)]
         if code is not None:
@@ -88,7 +88,7 @@ def _unpickled(fields: dict[str, Any]) -> Areas:
     return Areas(**fields | {name: shapely.from_wkb(fields[name]) for name in ("shapes", "boxes")})
 
 
-def _called(words: str, columns: list[Any]) -> list[Any]:
+def _columns_named(words: str, columns: list[Any]) -> list[Any]:
     """The columns with one of these names, then those whose name contains one as a word."""
     patterns = f"({words})", f"(.*[_ ])?({words})([_ ].*)?"
     return [each for form in patterns for each in columns if re.fullmatch(form, each, re.I)]

@@ -88,7 +88,7 @@ def _positions(
         position = place_columns.find_position(
             table.written, {**named, **keys}, {*keys.values()}, False
         )
-        rows = [row for row in _tried(table).rows if any(row.cells[at] for at in keys.values())]
+        rows = [row for row in _sampled(table).rows if any(row.cells[at] for at in keys.values())]
         if "x" in keys:  # metres or degrees, which only their crs can tell
             cells = [row.cells[at] for row in rows for at in keys.values()]
             return _mostly(sum(bool(re.fullmatch(r"-?\d[\d .,]{3,}", c)) for c in cells), cells)
@@ -100,14 +100,16 @@ def _positions(
     degrees = [at for at in free if not place_columns.is_part(table.written[at])]
     for form, among in (("lon", "lat"), degrees), (("x", "y"), free):
         wanted = [key for key in form if named.get(key) is None]
-        likely = [_having(table, among, _AXES[key], but="rx|receiver?|to\\b")[:8] for key in wanted]
+        likely = [
+            _matching(table, among, _AXES[key], but="rx|receiver?|to\\b")[:8] for key in wanted
+        ]
         choices = (dict(zip(wanted, each, strict=True)) for each in product(*likely))
         found = [keys for keys in choices if len({*keys.values()}) == len(keys) and fits(keys)]
         if len(found) == 1:
             return found
     cells = [
         [{key: at} for key in ("lat_lon", "lon_lat") if fits({key: at})]
-        for at in _having(table, free, _ONE_CELL)
+        for at in _matching(table, free, _ONE_CELL)
     ]
     return next(filter(None, cells)) if sum(map(bool, cells)) == 1 else []
 
@@ -119,8 +121,8 @@ def for_values(
     found: dict[str, int] = {}
     has, notes = set(given), ""
     for key in (key for key in _TEXTS if key in vocabulary.texts):
-        places = (at for pattern in _TEXTS[key] for at in _having(table, free, pattern))
-        place = next((at for at in places if _tells_apart(table, at)), None)
+        places = (at for pattern in _TEXTS[key] for at in _matching(table, free, pattern))
+        place = next((at for at in places if _is_identifier(table, at)), None)
         if place is not None and has.isdisjoint((key, "name")):
             found[key] = place
             has.add(key)
@@ -156,11 +158,11 @@ def _candidates(
 ) -> Iterator[Column]:
     """The columns that may hold it. Any whose unit is known has values that are usual for it."""
     others = _OF_SOMETHING_ELSE + f"|{_ANGLE}" * (quantity.symbol != "deg")
-    places = _having(table, free, quantity.hint, but=others)
+    places = _matching(table, free, quantity.hint, but=others)
     if quantity.name in ("height", "altitude"):
-        of_ground = {*_having(table, places, _OF_THE_GROUND, but=f"{_ANTENNA}|above ground")}
+        of_ground = {*_matching(table, places, _OF_THE_GROUND, but=f"{_ANTENNA}|above ground")}
         places = [at for at in places if at not in of_ground]
-        places = _having(table, places, _ANTENNA) or places
+        places = _matching(table, places, _ANTENNA) or places
     for place in places:
         try:
             unit = stated_unit(table, place, quantity, None)
@@ -168,7 +170,7 @@ def _candidates(
         except InputError:
             continue
         if not column.has_unit(table):
-            is_sure = quantity.symbol == "deg" or _having(table, [place], _METRIC)
+            is_sure = quantity.symbol == "deg" or _matching(table, [place], _METRIC)
             # Of sites, a gain in dB is in dBi. Of a station it could hide 2.15 dB of its power.
             if is_sure or (quantity.name == "gain" and quantity.bare):
                 column = replace(column, unit=quantity.unit)
@@ -177,7 +179,7 @@ def _candidates(
             is_usual = [low <= each <= high for each in _values(table, column).values()]
         else:
             is_usual = [True for _ in _values(table, replace(column, unit=quantity.unit))]
-        if _mostly(sum(is_usual), _tried(table).sample(place)):
+        if _mostly(sum(is_usual), _sampled(table).sample(place)):
             yield column
 
 
@@ -189,41 +191,45 @@ def _as_level(
         return column
     if not column.has_unit(table):  # an "elevation" may then be an angle
         numbers = _values(table, replace(column, unit=column.quantity.unit)).values()
-        may_be_angle = _having(table, [column.place], "elev") and max(numbers) <= 90
+        may_be_angle = _matching(table, [column.place], "elev") and max(numbers) <= 90
         return None if may_be_angle else column
     values, altitude = _values(table, column), vocabulary.quantity["altitude"]
-    is_marked = _having(table, [column.place], altitude.hint)
-    if column.quantity.name == "height" and _having(table, [column.place], "agl|above ground"):
+    is_marked = _matching(table, [column.place], altitude.hint)
+    if column.quantity.name == "height" and _matching(table, [column.place], "agl|above ground"):
         return column
     if is_marked:  # but it may be the ground's, unless it says that it is the antenna's
-        is_sure = vocabulary.thing == "site" or _having(table, [column.place], _ANTENNA)
+        is_sure = vocabulary.thing == "site" or _matching(table, [column.place], _ANTENNA)
         return replace(column, quantity=altitude) if is_sure else None
     if median(values.values()) <= _TALLEST_USUAL_MAST_M:
         return column if min(values.values()) >= 0 else None
-    for place in _having(table, free, f"{column.quantity.hint}|{altitude.hint}"):
+    for place in _matching(table, free, f"{column.quantity.hint}|{altitude.hint}"):
         ground = _values(table, Column(altitude, place, column.unit or unit_named("m")))
         masts = [values[line] - ground[line] for line in values.keys() & ground.keys()]
-        is_ground = place != column.place and _having(table, [place], "station|site|ground|sol\\b")
+        is_ground = place != column.place and _matching(
+            table, [place], "station|site|ground|sol\\b"
+        )
         if is_ground and _mostly(sum(0 <= m <= _TALLEST_USUAL_MAST_M for m in masts), masts):
             return replace(column, quantity=altitude)
     return None
 
 
-def _tried(table: ListTable) -> ListTable:
+def _sampled(table: ListTable) -> ListTable:
     return replace(table, rows=table.rows[:: len(table.rows) // _ROWS_TRIED + 1])
 
 
 def _values(table: ListTable, column: Column) -> dict[int, float]:
     """The value in each sampled row that can be read, by line number."""
     values = {}
-    for row in _tried(table).rows:
+    for row in _sampled(table).rows:
         if row.cells[column.place] not in GAPS:
             with suppress(InputError):
                 values[row.line] = column.read(table, row)
     return values
 
 
-def _having(table: ListTable, places: Collection[int], pattern: str, but: str = "$^") -> list[int]:
+def _matching(
+    table: ListTable, places: Collection[int], pattern: str, but: str = "$^"
+) -> list[int]:
     """The columns with a word in their header that starts so."""
     words = {at: " ".join(headers.words_of(table.written[at])) for at in places}
     return [
@@ -237,7 +243,7 @@ def _mostly(count: int, among: Collection[object]) -> bool:
     return count > 0 and count >= _MOSTLY * len(among)
 
 
-def _tells_apart(table: ListTable, column: int) -> bool:
+def _is_identifier(table: ListTable, column: int) -> bool:
     cells = [row.cells[column] for row in table.rows[:1000]]
     is_measure = any(re.fullmatch(r"-?\d+[.,]\d*[1-9]", cell) for cell in cells)
     return 2 * len(set(filter(None, cells))) > len(cells) and not is_measure

@@ -48,7 +48,7 @@ def without_footnote(table: ListTable, position: Sequence[int]) -> ListTable:
         f"{shown(text)}"
     )
     titles = *table.titles, *(_prose(row, position) for row in rows[start:])
-    return replace(table, rows=rows[:start], doubts=(*table.doubts, doubt), titles=titles)
+    return replace(table, rows=rows[:start], warnings=(*table.warnings, doubt), titles=titles)
 
 
 def without_totals(table: ListTable, position: Sequence[int]) -> ListTable:
@@ -68,7 +68,7 @@ def without_totals(table: ListTable, position: Sequence[int]) -> ListTable:
         for row in totals
     )
     kept = rows[:end] + [row for row in rows[end:] if row not in totals]
-    return replace(table, rows=kept, doubts=(*table.doubts, *doubts))
+    return replace(table, rows=kept, warnings=(*table.warnings, *doubts))
 
 
 def _label(row: Row) -> re.Match[str] | None:

@@ -228,7 +228,11 @@ def _with_title_unit(
             raise InputError(f"{table.path}, in the text outside its rows: {error}") from None
         if unit and not column.unit:
             column = replace(column, unit=unit, title=phrase.text)
-        elif unit and unit is not column.unit and not _has_twin_in(unit, column, table, vocabulary):
+        elif (
+            unit
+            and unit is not column.unit
+            and not _is_also_given_in(unit, column, table, vocabulary)
+        ):
             raise InputError(
                 f"{table.path}: the file says {shown(phrase.text)}, which disagrees with the unit "
                 f"{column.unit} of {shown(header)}. Correct or remove the unit that is wrong."
@@ -236,7 +240,7 @@ def _with_title_unit(
     return column
 
 
-def _has_twin_in(unit: Unit, column: Column, table: ListTable, vocabulary: Vocabulary) -> bool:
+def _is_also_given_in(unit: Unit, column: Column, table: ListTable, vocabulary: Vocabulary) -> bool:
     """Whether another column holds the same quantity in this unit, as height_ft beside height_m."""
     labels = (vocabulary.label_of(header, loosely=True) for header in table.written)
     return Label(column.quantity.name, "", unit) in labels and bool(

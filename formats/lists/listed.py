@@ -169,7 +169,7 @@ def read_listed(
     else:
         cells = LoadedFile(source, file.content)
     prefer_xy = crs == GEOCENTRIC or bool(crs and crs_unit(crs) == "m")
-    table = _found(cells, keys, prefer_xy, layout, vocabulary)
+    table = _find_header(cells, keys, prefer_xy, layout, vocabulary)
     named = _named(table, keys, layout)
     position = _position(table.written, named, prefer_xy)
     place_columns.refuse_duplicate_coordinates(table, position, _of_position(named))
@@ -179,7 +179,7 @@ def read_listed(
         table = without_totals(table, position.places)
     if not table.rows:
         raise InputError(f"{table.path}: the list has a header, but no {vocabulary.thing}")
-    table = replace(table, rows=_kept(table, layout), whole=table)
+    table = replace(table, rows=_chosen_rows(table, layout), whole=table)
     texts = _texts(table, named, vocabulary)
     columns = find_columns(table, named, vocabulary, {*position.keys, *texts.values()}, layout)
     table = replace(table, header=_keys(table, position, texts, columns))
@@ -197,7 +197,7 @@ def read_listed(
     return listed
 
 
-def _found(
+def _find_header(
     cells: InMemory | LoadedFile,
     keys: Mapping[Label, str],
     prefer_xy: bool,
@@ -225,7 +225,7 @@ def _found(
     text = f"{table.path}: no header row with the columns {', '.join(lacking or ['lon, lat'])}."
     if not table.written:
         raise InputError(text)
-    text += f" The closest has {_some([name for name in table.written if name])}."
+    text += f" The closest has {_quoted([name for name in table.written if name])}."
     if has_numbers(table.written) and not layout.columns:
         example = layout.spelt("columns", {"lat": "#N"})
         text += f" If the table has no header, name its columns by number from 1, as in {example}."
@@ -302,11 +302,11 @@ def _crs_of(records: FeatureRecords, layout: Layout) -> str | None:
     return crs
 
 
-def _some(names: Sequence[str]) -> str:
+def _quoted(names: Sequence[str]) -> str:
     return ", ".join(map(shown, names[:_MOST_NAMED])) + ", ..." * (len(names) > _MOST_NAMED)
 
 
-def _kept(table: ListTable, layout: Layout) -> list[Row]:
+def _chosen_rows(table: ListTable, layout: Layout) -> list[Row]:
     """The rows that `where` keeps, and those with too many cells, which it cannot judge."""
     rows, width, comparable = table.rows, len(table.header), cache(_comparable)
     for header, values in layout.where.items():
@@ -319,7 +319,7 @@ def _kept(table: ListTable, layout: Layout) -> list[Row]:
         if absent := [value for value in values if comparable(value) not in known]:
             raise InputError(
                 f"{table.path}: no row has {shown(absent[0])} under {shown(header)}. "
-                f"The commonest values are {_some([cell for cell, _ in held.most_common()])}."
+                f"The commonest values are {_quoted([cell for cell, _ in held.most_common()])}."
             )
         wanted = set(map(comparable, values))
         rows = [r for r in rows if comparable(r.cells[column]) in wanted or len(r.cells) > width]

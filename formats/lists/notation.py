@@ -38,7 +38,7 @@ def says_sexagesimal(table: ListTable, position: PositionColumns) -> bool:
     return any(_SEXAGESIMAL.search(_words(text)) for text in texts)
 
 
-def doubts(table: ListTable, position: PositionColumns) -> Iterator[str]:
+def warnings(table: ListTable, position: PositionColumns) -> Iterator[str]:
     """Warnings about positions that are read as WGS84.
 
     They quote no cell, so every applicant may see them.

@@ -127,11 +127,11 @@ class PositionReader:
         names = (shown(self.table.written[at]) for at in self.position.keys)
         return f"position from {', '.join(names)}" + f" in {self.crs}" * (self.crs != WGS84)
 
-    def doubts(self, rows: list[Row], ddmmss_advice: str) -> Iterator[str]:
+    def warnings(self, rows: list[Row], ddmmss_advice: str) -> Iterator[str]:
         if self._could_be_ddmmss(rows):
             yield f"coordinates are read as decimal degrees. If they are DD.MMSS, {ddmmss_advice}."
         if self.crs == WGS84:
-            yield from notation.doubts(self.table, self.position)
+            yield from notation.warnings(self.table, self.position)
         if self.are_whole_degrees(rows):
             yield (
                 "every position is in whole degrees, and so may be wrong by 100 km. If other "

@@ -28,5 +28,5 @@ def read_points(
         table.check_width(row)
         name = (ids and row.cells[ids[0]]) or f"{table.noun} {row.line}"
         points.append(ListedPoint(name, *listed.places.read(row)))
-    doubts = *table.doubts, *listed.places.doubts(listed.rows, "add --ddmmss")
+    doubts = *table.warnings, *listed.places.warnings(listed.rows, "add --ddmmss")
     return points, [f"{table.path}: {each}" for each in doubts]

@@ -64,7 +64,7 @@ def read_site_list(path: Path, layout: Layout = PLAIN) -> SiteList:
         site = {"name": f"{path.stem}-{row.line}", "lon": lon, "lat": lat}
         site |= {key: row.cells[place] for key, place in texts.items() if row.cells[place]}
         sites[row.line] = site | _numbers(listed, row)
-    warnings = [f"{path.name}: {each}" for each in _doubts(listed)]
+    warnings = [f"{path.name}: {each}" for each in _warnings(listed)]
     return SiteList(sites, table.noun, warnings)
 
 
@@ -76,9 +76,9 @@ def _numbers(listed: Listed, row: Row) -> dict[str, Any]:
     return keys | {"range_km": "auto"} if is_auto else keys
 
 
-def _doubts(listed: Listed) -> Iterator[str]:
+def _warnings(listed: Listed) -> Iterator[str]:
     table, given = listed.table, {*listed.given, *["height"] * ("altitude" in listed.given)}
-    yield from (*table.doubts, *listed.title_warnings)
+    yield from (*table.warnings, *listed.title_warnings)
     words = {
         at: " ".join(headers.words_of(table.written[at]))
         for at in listed.unread
@@ -98,7 +98,7 @@ def _doubts(listed: Listed) -> Iterator[str]:
                 "these instead of the study's value, name it in columns, by a key that ends in "
                 "its unit."
             )
-    yield from listed.places.doubts(listed.rows, "write them as in 47°22'17\"N")
+    yield from listed.places.warnings(listed.rows, "write them as in 47°22'17\"N")
 
 
 def _refuse_misspelt_columns(listed: Listed) -> None:

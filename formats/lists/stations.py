@@ -53,10 +53,10 @@ def read_stations(source: Source, ddmmss: bool = False, layout: Layout = PLAIN) 
     reader = _Reader(listed)
     stations = [reader.station(row) for row in listed.rows]
     path = listed.table.path
-    general = list(reader.column_doubts(stations))
-    doubts = *listed.table.doubts, *general, *reader.row_doubts(stations)
+    general = list(reader.column_warnings(stations))
+    doubts = *listed.table.warnings, *general, *reader.row_warnings(stations)
     warnings = [f"{path}: {each}" for each in doubts]
-    by_row = *((None, each) for each in general), *reader.own_doubts()
+    by_row = *((None, each) for each in general), *reader.own_warnings()
     own = tuple(listed.table.written[at] for at in reader.own_places)
     noun = listed.table.noun
     return StationList(stations, warnings, path, False, noun, listed.read_as, own, by_row)
@@ -198,7 +198,7 @@ class _Reader:
             raise self._table.fault(row, self._place["elevation"], reason)
         return 0.0 - elevation, False
 
-    def column_doubts(self, stations: list[Station]) -> Iterator[str]:
+    def column_warnings(self, stations: list[Station]) -> Iterator[str]:
         """Warnings about whole columns. They name no row, so every applicant may see them."""
         listed, table = self._listed, self._table
         if unread := [table.written[column] for column in listed.unread]:
@@ -223,7 +223,7 @@ class _Reader:
                 "tilt_deg (downward) or elevation_deg (upward)."
             )
         yield from listed.title_warnings
-        yield from listed.places.doubts(listed.rows, "add --ddmmss")
+        yield from listed.places.warnings(listed.rows, "add --ddmmss")
 
     def _two_powers(self, lines: list[int]) -> str:
         return (
@@ -231,10 +231,10 @@ class _Reader:
             f"highest is taken: {numbered(self._table.noun, lines)}."
         )
 
-    def own_doubts(self) -> list[tuple[int, str]]:
+    def own_warnings(self) -> list[tuple[int, str]]:
         return [(line, self._two_powers([line])) for line in self._of_two_powers]
 
-    def row_doubts(self, stations: list[Station]) -> Iterator[str]:
+    def row_warnings(self, stations: list[Station]) -> Iterator[str]:
         if self._of_two_powers:
             yield self._two_powers(self._of_two_powers)
         ids = Counter(station.id for station in stations)

@@ -51,7 +51,7 @@ class ListTable:
     separator: str | None
     written: tuple[str, ...]  # the header as the file has it
     noun: str = "line"
-    doubts: tuple[str, ...] = ()  # warnings about the file, to follow its name
+    warnings: tuple[str, ...] = ()  # warnings about the file, to follow its name
     units: tuple[str, ...] = ()  # a row of them under the header, if there is one
     whole: "ListTable | None" = None  # from which these rows were chosen
     titles: tuple[str, ...] = ()  # the text above and below the table, which may state a unit
@@ -250,7 +250,7 @@ def _find(
         f"these sheets hold rows, and are not read: {', '.join(unread)}. Only the visible sheet "
         "with a known header is read. Move any rows that you need to that sheet."
     )
-    return replace(table, doubts=table.doubts + (doubt,) * bool(unread)), lines
+    return replace(table, warnings=table.warnings + (doubt,) * bool(unread)), lines
 
 
 def has_numbers(cells: Sequence[str]) -> bool:
@@ -269,7 +269,7 @@ def _headless(
         table, rows = replace(table, header=header, written=header), iter(held)
     doubt = f"the table is read from line {first.line}. The lines above it have too few cells."
     has_above = has_above or (table.separator == SPACES and first.line > 1)
-    return replace(table, doubts=(doubt,) * has_above), rows
+    return replace(table, warnings=(doubt,) * has_above), rows
 
 
 def _is_unsplit(cell: str, separator: str | None) -> bool:

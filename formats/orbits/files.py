@@ -174,7 +174,7 @@ def _omm(source: InMemory | LoadedFile, warnings: list[str]) -> Iterator[Entry]:
     table = read_table(source, ("epoch", *_OMM), only_ascii=True)  # type: ignore[arg-type]
     if isinstance(source, InMemory):
         table = replace(table, noun=source.noun)
-    warnings += [f"{table.path.name}: {doubt}" for doubt in table.doubts]
+    warnings += [f"{table.path.name}: {doubt}" for doubt in table.warnings]
     columns = [(table.column(name), *rest) for name, rest in _OMM.items()]
 
     def cell(row: Row, name: str) -> str:

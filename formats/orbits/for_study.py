@@ -38,7 +38,7 @@ class InOrbit(NamedTuple):
         return counts | {"decayed": self.decayed, "stale": self.stale}
 
 
-def _stay_up(elements: np.ndarray, start: float, days: float) -> np.ndarray:
+def _is_in_orbit(elements: np.ndarray, start: float, days: float) -> np.ndarray:
     array = SatrecArray(columns.records_of(elements))
     teme_km, is_sound = propagate(array, start, np.linspace(0, days, _CHECKS))
     radius_km = np.linalg.norm(teme_km, axis=-1)
@@ -58,7 +58,7 @@ def in_orbit(
     elements, names, warnings = read_orbits(orbits, inputs)
     epochs = elements[:, columns.EPOCH]
     first = julian_date(start) if start else float(np.sort(epochs)[len(epochs) // 2])
-    is_up, is_old = _stay_up(elements, first, days), np.abs(epochs - first) > STALE_DAYS
+    is_up, is_old = _is_in_orbit(elements, first, days), np.abs(epochs - first) > STALE_DAYS
     decayed, stale = ([names[n] for n in np.flatnonzero(m)] for m in (~is_up, is_up & is_old))
     if not is_up.any():
         raise InputError(

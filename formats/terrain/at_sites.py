@@ -49,7 +49,9 @@ def resolve_site_heights(study: Study, patch: Patch | None) -> SiteHeights:
             except InputError as error:
                 at = f", at lon {each.lon:g}, lat {each.lat:g}" if site.positions else ""
                 raise InputError(f"{study.site_key(index)}{at}: {error}") from None
-        doubts = _doubts(site, terrain_m, patches) | smooth_earth.doubts(study, site)
+        doubts = _height_warnings(site, terrain_m, patches) | smooth_earth.site_warnings(
+            study, site
+        )
         for line, figures in doubts.items():
             warnings.append(TableWarning(line, [{"Site": shown(site.name)} | figures]))
     return SiteHeights(study.model_copy(update={"sites": tuple(sites)}), antennas, merged(warnings))
@@ -77,13 +79,13 @@ UNMEASURED = (
     "No terrain is used here, so altitude_m cannot give these antennas' heights above the ground. "
     "On a summit, an antenna sees further than the height used allows for."
 )
-_WALLED_IN = (
+_STEEP_NEARBY = (
     "The terrain rises steeply next to these antennas, so their losses may be too high. If a site "
     "is on a summit, give its altitude_m, or finer terrain."
 )
 
 
-def misfit(
+def altitude_warning(
     antenna: Mounting, terrain_m: float | None, least_m: float = 0.0
 ) -> tuple[str, dict[str, str]] | None:
     """The warning that an antenna's altitude needs, if any, and the antenna's row in its table.
@@ -99,13 +101,13 @@ def misfit(
     return DISAGREES, stated | {"Terrain m": f"{terrain_m:.0f}"} | used
 
 
-def _doubts(
+def _height_warnings(
     site: Site, terrain_m: dict[tuple[float, float], float], patches: dict[Any, Grid]
 ) -> dict[str, dict[str, str]]:
     """Each warning about a site, with the figures of the first antenna that it applies to."""
     found: dict[str, dict[str, str]] = {}
     for each in site.mountings:
-        if doubt := misfit(each, terrain_m.get(each[:2])):
+        if doubt := altitude_warning(each, terrain_m.get(each[:2])):
             found.setdefault(*doubt)
         elif each.altitude_m is None and patches:
             top_m = terrain_m[each[:2]] + each.above(None)
@@ -114,7 +116,7 @@ def _doubts(
                     "Altitude m": f"{top_m:.0f}",
                     "Terrain nearby m": f"{wall_m + top_m:.0f}",
                 }
-                found.setdefault(_WALLED_IN, figures)
+                found.setdefault(_STEEP_NEARBY, figures)
     return found
 
 

@@ -10,6 +10,7 @@ import shapely
 
 from quietzone.formats.terrain.lattice import Bounds, Lattice, Window
 from quietzone.formats.terrain.source import sha256
+from quietzone.study.messages import some_of
 
 FILE = Path(__file__).parent / "data" / "lakes.geojson"
 BED_BELOW_M = 10  # terrain this far under a lake's level is its bed. Real levels vary by metres.
@@ -61,9 +62,9 @@ def numbers(lakes: list[Lake], lattice: Lattice, window: Window, widened: bool) 
 
 def inland_warnings(footprint: shapely.Geometry) -> list[str]:
     """Warn of the large lakes under a footprint, for a study with land_sea = "inland"."""
+    names = [lake.name for lake in near(footprint.bounds) if lake.outline.intersects(footprint)]
     return [
-        f'land_sea = "inland" makes {lake.name} land, but P.452 and P.1812 count it as sea. Losses '
-        "across it can be over 15 dB too high. Leave land_sea out to use the built-in mask."
-        for lake in near(footprint.bounds)
-        if lake.outline.intersects(footprint)
-    ]
+        f'land_sea = "inland" makes {some_of(names)} land, but P.452 and P.1812 count a large lake '
+        "as sea. Losses across one can be over 15 dB too high. Leave land_sea out to use the "
+        "built-in mask."
+    ] * bool(names)

@@ -18,7 +18,7 @@ import shapely
 from rasterio.enums import MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
-from quietzone.formats.sidecars import deciding
+from quietzone.formats.sidecars import files_that_affect_data
 from quietzone.formats.terrain import ascii_grid, copernicus, height_unit
 from quietzone.formats.terrain.lattice import METRES_PER_DEGREE, Lattice, Window
 from quietzone.formats.terrain.source import SourceFile
@@ -74,7 +74,7 @@ class RasterFile(SourceFile):
             _check(source, raster)
             if isinstance(source, Path):
                 beside = ascii_grid.sidecars(source) if is_recoded else raster.files
-                files += deciding(beside) + _files_behind(referenced, beside)
+                files += files_that_affect_data(beside) + _files_behind(referenced, beside)
             self._unchecked_text = raster.driver == "AAIGrid"
             wkt, transform, band_unit = raster.crs.to_wkt(), raster.transform, _band_unit(raster)
             self.extent = Window(0, raster.height, 0, raster.width)
@@ -232,7 +232,7 @@ def _files_behind(referenced: list[Path], listed: Iterable[str | Path]) -> list[
             with suppress(InputError), _header(str(path), path) as raster:  # it may be raw bytes
                 left += map(Path, raster.files)
                 found += map(Path, raster.files)
-    return deciding(sorted(found), overviews=True) if members else []
+    return files_that_affect_data(sorted(found), overviews=True) if members else []
 
 
 def _band_unit(raster: rasterio.DatasetReader) -> str:

@@ -65,7 +65,9 @@ def resolve_station_heights(
             continue
         if is_flying and under_m is not None:  # far above the terrain, as it should be
             continue
-        if ends.is_stated[index] and (doubt := at_sites.misfit(antenna, under_m, least_m)):
+        if ends.is_stated[index] and (
+            doubt := at_sites.altitude_warning(antenna, under_m, least_m)
+        ):
             doubts.append((doubt[0], {"Station": shown(row.id)} | doubt[1]))
     raised_m = ends.raised_m[stations]
     above_m = np.where(raised_m, np.maximum(above_m + raised_m, _LOWEST_M), above_m)

@@ -484,7 +484,7 @@ def test_without_links_no_name_of_a_killed_night_outlasts_the_next(nights, tmp_p
         ({"publish": "new", "population": "people"}, "goes with --areas"),
         ({"publish": "new", "publish_keep": 0}, "1 or more"),
         ({"publish": "new", "areas": "none.gpkg"}, "none.gpkg"),
-        ({"publish": "new", "areas": "parishes.geojson", "population": "nom"}, "not a number of people"),
+        ({"publish": "new", "areas": "parishes.geojson", "population": "nom"}, "of people"),
         ({"publish": "store"}, "not the store"),
         ({"publish": "set.toml"}, "is a file. Give --publish"),
         ({"publish": "s3://me:secret@bucket"}, "must not contain a user"),

@@ -138,7 +138,8 @@ def test_a_bad_row_is_named_and_the_conclusion_says_so(tmp_path):
     with (tmp_path / "s.csv").open("a") as file:
         file.write("\nlost,#N/A,#N/A\nswapped,47,2")
     run, data = simulated(study, tmp_path)
-    assert len([each for each in run["warnings"] if re.search("Left out.*line 4[23]", each)]) == 2
+    (left_out,) = (each for each in run["warnings"] if "left out of the network" in each)
+    assert re.findall(r"\n  line (\d+)", left_out) == ["42", "43"]
     assert "leave out 2 faulty rows" in run["summary"]["conclusion"] and data.sizes["station"] == 40
 
 
