@@ -32,7 +32,7 @@ from quietzone.views.report.page import Report, ReportPicture, ReportTable, Sect
 from quietzone.views.report.relief import relief
 from quietzone.views.report.views import ENDLESS, View
 from quietzone.views.text import areas as areas_text
-from quietzone.views.text.maps import describe_transmitters
+from quietzone.views.text.maps import cases_table, describe_transmitters
 
 MOST_AREAS_LISTED = 100
 _KINDS = {
@@ -184,7 +184,7 @@ def _findings(lineage: list[Run], km2_by_rank: list[float] | None) -> tuple[list
     if km2_by_rank and not run.get("by_channel"):
         section = findings.margin_section(np.array(km2_by_rank), _range_note(run))
     if "cases" in summary:
-        section.tables.append(findings.cases_table(summary["cases"]))
+        section.tables.append(ReportTable("Cases", *cases_table(summary["cases"])))
     if "change-map" in run.item["assets"]:
         section.pictures.append(_picture(run, "change-map", "Change since the night before"))
     return findings.map_conclusion(summary), section

@@ -168,8 +168,8 @@ def report(
     listing = StationListOptions(
         source, transmitter, values.several(system), ddmmss, layout, chosen
     )
-    destination = None if out is None else values.path_of(out, "out")
-    outlines = None if areas is None else values.path_of(areas, "areas")
+    destination = values.optional_path(out, "out")
+    outlines = values.optional_path(areas, "areas")
     extras = listing, terrain, outlines, values.text_or_path(population, "population")
     path, made = write_report(
         values.run_of(run, store), destination, *extras, values.selections(select)

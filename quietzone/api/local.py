@@ -151,8 +151,8 @@ def check(
     listing = StationListOptions(
         source, transmitter, values.several(system), ddmmss, layout, chosen
     )
-    destination = None if out is None else values.path_of(out, "out")
-    folder = None if records is None else values.path_of(records, "records")
+    destination = values.optional_path(out, "out")
+    folder = values.optional_path(records, "records")
     study_file = Path(study) if isinstance(study, str | os.PathLike) else None
     recording = RecordOptions(
         folder, None if group_by is None else str(group_by), study_file, False

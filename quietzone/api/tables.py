@@ -86,7 +86,7 @@ def sample(
         values.several(layer),
         values.selections(select),
         ddmmss,
-        None if out is None else values.path_of(out, "out"),
+        values.optional_path(out, "out"),
         ArgumentLayout.of(columns, where, crs),
     )
     values.warn(warnings)
@@ -159,7 +159,7 @@ def zonal(
         values.text_or_path(population, "population"),
         values.selections(select),
         changed,
-        None if out is None else values.path_of(out, "out"),
+        values.optional_path(out, "out"),
         None if layer is None else str(layer),
     )
     values.warn(result.warnings)

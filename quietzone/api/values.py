@@ -51,6 +51,10 @@ def path_of(value: object, name: str) -> Path:
     return Path(value).expanduser()
 
 
+def optional_path(value: object, name: str) -> Path | None:
+    return None if value is None else path_of(value, name)
+
+
 def text_or_path(value: object, name: str) -> str | None:
     """Text stays as it is, since it may be a URL or the name of a column."""
     return value if value is None or isinstance(value, str) else str(path_of(value, name))

@@ -8,29 +8,14 @@ from quietzone.views.text import network as network_text
 from quietzone.views.text import satellites as satellite_text
 from quietzone.views.text import sweep as sweep_text
 from quietzone.views.text import timeline as timeline_text
-from quietzone.views.text.maps import area, describe, describe_transmitters
+from quietzone.views.text.maps import cases_table, describe, describe_transmitters
 
 if TYPE_CHECKING:
     from quietzone.catalog.runs import Run
 
 
-def _case_row(case: dict[str, Any]) -> list[str]:
-    far = case["furthest"]
-    return [
-        case["site"],
-        case["transmitter"],
-        f"{case['frequency_ghz']:g}",
-        f"{case['time_percent']:g}",
-        area(case["excluded_km2"]),
-        f"{far['distance_km']:.1f}" if far else "none",
-        *(f"{far[key]:.4f}" if far else "" for key in ("lon", "lat")),
-    ]
-
-
 def _map_summary(summary: dict[str, Any]) -> str:
-    header = "Site,Transmitter,GHz,Time %,Excluded km²,Furthest excluded km,At lon,At lat"
-    cases = table(header.split(","), map(_case_row, summary["cases"]), "<<>>>>>>")
-    return f"{describe(summary)[0]}\n\n{cases}"
+    return f"{describe(summary)[0]}\n\n{table(*cases_table(summary['cases']))}"
 
 
 def _scaling_summary(summary: dict[str, Any]) -> str:

@@ -46,23 +46,6 @@ def map_conclusion(summary: dict[str, Any]) -> list[str]:
     return sentences
 
 
-def cases_table(cases: list[dict[str, Any]]) -> ReportTable:
-    def row(case: dict[str, Any]) -> list[str]:
-        far = case["furthest"] or {}
-        return [
-            *(case["site"], case["transmitter"]),
-            *(f"{case[key]:g}" for key in ("frequency_ghz", "time_percent")),
-            area(case["excluded_km2"]),
-            _number(far.get("distance_km"), ".1f"),
-            *(_number(far.get(key), ".4f") for key in ("lon", "lat")),
-        ]
-
-    header = (
-        "Site,Transmitter,GHz,Time %,Excluded km²,Furthest excluded km,At longitude,At latitude"
-    )
-    return ReportTable("Cases", header.split(","), list(map(row, cases)), "<<>>>>>>")
-
-
 def margin_section(km2_by_rank: np.ndarray, range_note: str | None) -> Section:
     """`km2_by_rank` is the area at each rank of the worst margin, from −ENDLESS to ENDLESS."""
     under_km2 = np.cumsum(km2_by_rank)

@@ -65,7 +65,7 @@ def _results(transmitter: str | None, figures: pd.DataFrame) -> dict[str, Any]:
     return {
         "transmitter": transmitter,
         "verdicts": figures["verdict"].tolist(),
-        "standings": verdict_texts(figures),
+        "verdictTexts": verdict_texts(figures),
         "margins": ranked("margin_db", figures["worst_margin_db"].to_numpy(np.float32)).tolist(),
         "sites": figures["ruling_site"].astype("string").fillna("").tolist(),
     }

@@ -20,6 +20,23 @@ def area(km2: float) -> str:
     return f"{km2:,.0f}" if km2 >= 100 else f"{km2:.3g}"
 
 
+def cases_table(cases: list[dict[str, Any]]) -> tuple[list[str], list[list[str]], str]:
+    """The header, rows and alignment of the table of a map's cases."""
+
+    def row(case: dict[str, Any]) -> list[str]:
+        far = case["furthest"]
+        return [
+            *(case["site"], case["transmitter"]),
+            *(f"{case[key]:g}" for key in ("frequency_ghz", "time_percent")),
+            area(case["excluded_km2"]),
+            f"{far['distance_km']:.1f}" if far else "none",
+            *(f"{far[key]:.4f}" if far else "" for key in ("lon", "lat")),
+        ]
+
+    header = "Site,Transmitter,GHz,Time %,Excluded km²,Furthest excluded km,At lon,At lat"
+    return header.split(","), list(map(row, cases)), "<<>>>>>>"
+
+
 def _change(change: dict[str, Any]) -> list[str]:
     since = f" since {change['since']}" if "since" in change else ""
     gained, lost, largest = area(change["gained_km2"]), area(change["lost_km2"]), change["largest"]

@@ -27,8 +27,8 @@ function resultAt(place, caseName) {
   const rank = rankAt(margins ?? zone, place);
   const verdict = verdictOf(margins || rank >= data.partlyStudied ? rank : rank - 1);
   const site = data.sites.length === 1 ? data.sites[0].name : ruling && wording("ruling_site", rankAt(ruling, place));
-  const standing = verdict === "partly studied" ? "at the edge of what was studied" : verdict;
-  return { verdict, standing, rank: margins ? rank : data.outside, site };
+  const verdictText = verdict === "partly studied" ? "at the edge of what was studied" : verdict;
+  return { verdict, verdictText, rank: margins ? rank : data.outside, site };
 }
 
 function chosenResult(caseName) {
@@ -58,7 +58,7 @@ function scopeOf(result) {
 function answersByTransmitter() {
   if (transmitterOf(shownCase()) !== null) return [];
   const own = data.cases.filter((each) => each === transmitterOf(each) && (!chosen.area || areaFigures.has(each)));
-  const items = own.map((name) => element("li", {}, `${name}: ${chosenResult(name).standing}`));
+  const items = own.map((name) => element("li", {}, `${name}: ${chosenResult(name).verdictText}`));
   return items.length ? [element("ul", {}, ...items)] : [];
 }
 
@@ -79,14 +79,14 @@ function answerNote(result) {
 function answerParts() {
   const paragraph = (text, className = "") => (text ? [element("p", { className }, text)] : []);
   if (unanswered) return ["", "No answer", paragraph(unanswered)];
-  if (chosen.station) return [chosen.station.verdict, `${chosen.label}: ${stationStanding(chosen.station)}`, []];
+  if (chosen.station) return [chosen.station.verdict, `${chosen.label}: ${stationVerdictText(chosen.station)}`, []];
   const result = chosenResult(shownCase());
   const hasShares = chosen.area && result.verdict.startsWith("partly");
-  const verdict = hasShares ? result.verdict : result?.standing;
+  const verdict = hasShares ? result.verdict : result?.verdictText;
   return [result?.verdict ?? "", verdict ? `${chosen.label}: ${verdict}` : chosen.label, [
     ...paragraph(chosen.caution, "caution"),
     ...paragraph(result && reasonFor(result), "reason"),
-    ...paragraph(hasShares && `Share of its area: ${result.standing}.`),
+    ...paragraph(hasShares && `Share of its area: ${result.verdictText}.`),
     ...paragraph(data.rangeTooShort && result?.verdict === "allowed" && RANGE_CAUTION, "caution"),
     ...placeDetails(result),
     ...(result ? answersByTransmitter() : []),

@@ -35,8 +35,8 @@ function resultIn({ row }, transmitter) {
   const figures = areaFigures.get(transmitter) ?? areaFigures.get(null);
   const [rank, site] = [figures.margins[row], figures.sites[row]];
   const unchecked = rank === data.endless && data.rangeTooShort;
-  const [verdict, standing] = [figures.verdicts, figures.standings].map((each) => (unchecked ? "not studied" : each[row]));
-  return { verdict, standing, rank, site, transmitter: figures.transmitter };
+  const [verdict, verdictText] = [figures.verdicts, figures.verdictTexts].map((each) => (unchecked ? "not studied" : each[row]));
+  return { verdict, verdictText, rank, site, transmitter: figures.transmitter };
 }
 
 function areasIn([left, top], [right, bottom]) {

@@ -25,7 +25,7 @@ function stationAt(point) {
   return nearestMarker(stationsInSight(), point)?.station;
 }
 
-function stationStanding({ verdict, margin_db }) {
+function stationVerdictText({ verdict, margin_db }) {
   return (STATION_VERDICTS[verdict] ?? verdict) + (margin_db === null ? "" : `, margin ${margin_db.toFixed(2)} dB`);
 }
 
@@ -56,10 +56,10 @@ function showReadout() {
     const [place, station, site] = [toPlace(cursor), stationAt(cursor), siteAt(cursor)];
     lines.push(...cellLines(place.map(Math.floor)));
     for (const area of areasAt(place).slice(0, 3)) {
-      const { standing } = resultIn(area, transmitterOf(shownCase()));
-      lines.push(element("div", { className: "area" }, `${area.label}, as a whole: ${standing}`));
+      const { verdictText } = resultIn(area, transmitterOf(shownCase()));
+      lines.push(element("div", { className: "area" }, `${area.label}, as a whole: ${verdictText}`));
     }
-    if (station) lines.push(element("div", { id: "station" }, `Station ${station.id}: ${stationStanding(station)}`));
+    if (station) lines.push(element("div", { id: "station" }, `Station ${station.id}: ${stationVerdictText(station)}`));
     if (site) lines.push(element("div", { className: "note marker" }, `The nearby ▲ marks the site ${site.name}.`));
   }
   byId("readout").replaceChildren(...(lines.length ? lines : [READOUT_HINT]));
