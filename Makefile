@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+PIP ?= $(BIN)/pip
 FOLDERS := catalog flows formats kernels local results study tasks views
 
 .PHONY: validation install demo test test-quick lint reference docs bench clean
@@ -9,16 +10,17 @@ install: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
+	$(PIP) install --quiet -c constraints.txt -e ".[dev]"
 	touch $@
 
 demo: install
 	$(BIN)/python examples/demo/make_terrain.py
 	$(BIN)/quietzone run examples/demo/demo.toml
 
-# In their own order, the slow files of flows/ start first, and leave no core idle at the end.
+# Many tests wait for a server or a browser, so it takes three processes to keep two cores busy.
+# tests/conftest.py sets the order of the files.
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 test-quick: install
 	$(BIN)/pytest -n 2 --dist loadfile @tests/quick.txt

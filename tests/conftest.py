@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import subprocess
@@ -10,14 +11,30 @@ from hypothesis import HealthCheck, settings
 from quietzone.flows.services.server import PRIVATE_SETTINGS, Server, configure_prefect
 
 SHARED = Path(os.environ.get("QUIETZONE_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+STARTUP = str(Path(__file__).resolve().parent / "support/startup")
+# These start first, so that no process is left with a long file when the others have finished.
+LONG_FILES = "test_sweep_accuracy", "test_manual", "test_report", "test_report_page", "test_export"
 
 configure_prefect(PRIVATE_SETTINGS)  # before any test file imports Prefect
 # Runs use threads, and so start no Dask workers or Prefect server, unless a test asks for them.
 os.environ["QUIETZONE_SCHEDULER"] = "threads"
+# No test multiplies large matrices, and OpenBLAS's idle threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [STARTUP, os.environ.get("PYTHONPATH")]))
+gc.set_threshold(20_000)  # as in STARTUP
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.stem not in LONG_FILES)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would go through all that the test files imported
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,7 @@ import os
 import shutil
 import signal
 import subprocess
+import tempfile
 import uuid
 from importlib.resources import files
 from pathlib import Path
@@ -274,6 +275,7 @@ def test_no_file_names_a_local_folder_and_all_carry_the_credit(nights):
     for path in filter(Path.is_file, out.rglob("*")):
         content = path.read_bytes()
         assert b"private folder" not in content and b"/tmp/" not in content, path
+        assert os.fsencode(tempfile.gettempdir()) not in content, path
         if path.suffix != ".qml" and path.name != "catalog.json":
             notices = (
                 OWN_CREDIT,
