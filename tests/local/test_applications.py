@@ -6,10 +6,11 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from commands import command
 from networks import figures_of
 from plain_budget import free_space_db
 from random_studies import GEOD, ROUND, SITE, Case, checked
-from studies import ROOT, cli, hills_study, write_raster, write_study
+from studies import ROOT, hills_study, write_raster, write_study
 
 import quietzone
 
@@ -239,10 +240,10 @@ def test_the_allowed_eirp_by_azimuth(tmp_path):
 def test_the_command(tmp_path):
     path = write_study(tmp_path / "s.toml", Case(RADAR, WLAN, {}).study())
     place = "{lon},{lat}".format(**at(0, 10))
-    assert "3 of 6 channels free" in cli("available", path, "--at", place).stdout
-    rows = json.loads(cli("available", path, "--at", place, "--json").stdout)
+    assert "3 of 6 channels free" in command("available", path, "--at", place).stdout
+    rows = json.loads(command("available", path, "--at", place, "--json").stdout)
     assert [each["verdict"] for each in rows] == ["pass", "fail", "fail", "fail", "pass", "pass"]
-    assert "LON,LAT" in cli("available", path, "--at", "2,1,47,2", status=2).stderr
+    assert "LON,LAT" in command("available", path, "--at", "2,1,47,2", status=2).stderr
 
 
 @pytest.mark.parametrize(

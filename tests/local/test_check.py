@@ -5,6 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
+from commands import command
 from pyproj import Geod
 from studies import CAMERA, RADAR, cli, hills, hills_study, write_raster, write_study
 
@@ -181,26 +182,28 @@ def test_the_table_is_short_and_files_are_whole(tmp_path):
     study = write_study(tmp_path / "study.toml", free_space())
     rows = [f"s{i},{at(i)},10,{i}" for i in range(60)] + [f"=1+1,{at(0)},10,70", "bad,,,,"]
     listed = write_list(tmp_path, rows)
-    lines = cli("check", study, listed, "--out", tmp_path / "o.csv", status=2).stdout.splitlines()
+    lines = command(
+        "check", study, listed, "--out", tmp_path / "o.csv", status=2
+    ).stdout.splitlines()
     assert [line.split()[0] for line in lines[3:5]] == ["=1+1", "s59"]
     assert "21 more stations" in lines[43]
     written = list(csv.DictReader((tmp_path / "o.csv").read_text("utf-8-sig").splitlines()))
     assert (len(written), written[60]["id"], written[60]["margin_db"]) == (62, "'=1+1", "-48.95")
     assert written[61]["verdict"] == "error"
 
-    cli("check", study, listed, "--out", tmp_path / "o.geojson", status=2)
+    command("check", study, listed, "--out", tmp_path / "o.geojson", status=2)
     collection = json.loads((tmp_path / "o.geojson").read_text())
     assert collection["features"][0]["geometry"]["coordinates"][0] == pytest.approx(2)
     assert collection["features"][61]["geometry"] is None
     assert collection["power_sums"][0]["site"] == "dish"
 
-    assert "one of the inputs" in cli("check", study, listed, "--out", listed, status=2).stderr
+    assert "one of the inputs" in command("check", study, listed, "--out", listed, status=2).stderr
     assert listed.read_text().startswith(HEADER)
 
 
 def test_the_register(shared, tmp_path):
     study = write_study(tmp_path / "study.toml", free_space())
-    done = cli("check", study, shared / "samples/anfr-5w", "--system", "LTE 800", "--json")
+    done = command("check", study, shared / "samples/anfr-5w", "--system", "LTE 800", "--json")
     verdicts = {each["id"]: each["verdict"] for each in json.loads(done.stdout)}
     assert verdicts == {"0512700375": "pass", "02A0990273": "pass", "0180990320": "pass"}
 
@@ -215,7 +218,7 @@ def test_the_register_s_overseas_stations_are_left_out(shared, tmp_path):
             row[3:11] = b"21;6;0;S;55;30;0;E".split(b";")
     (register / "SUP_SUPPORT.txt").write_bytes(b"\n".join(map(b";".join, rows)))
     study = write_study(tmp_path / "study.toml", free_space())
-    done = cli("check", study, register, "--system", "LTE 800", "--json")
+    done = command("check", study, register, "--system", "LTE 800", "--json")
     assert {each["id"] for each in json.loads(done.stdout)} == {"0512700375", "0180990320"}
     assert "1 of its 3 entries lie over 3,000 km" in done.stderr
 

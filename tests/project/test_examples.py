@@ -3,7 +3,8 @@ import math
 import tomllib
 
 import pytest
-from studies import ROOT, cli
+from commands import command
+from studies import ROOT
 
 import quietzone
 from quietzone.formats.lists.sites import read_study
@@ -35,7 +36,7 @@ def test_a_map_has_an_excluded_and_a_free_part(shared, path):
 
 def check(shared, name, stations, **options):
     files = EXAMPLES / f"{name}.toml", EXAMPLES / stations
-    done = cli("check", *files, "--terrain", terrain(shared, name), "--json", **options)
+    done = command("check", *files, "--terrain", terrain(shared, name), "--json", **options)
     return {each["id"]: each for each in json.loads(done.stdout)}
 
 

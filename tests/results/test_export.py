@@ -254,7 +254,8 @@ def test_parquet_has_a_row_for_each_studied_pixel(write, store, data):
     keys = ["site", "time_percent", "y", "x"]
     expected = data.to_dataframe(keys).dropna(subset="margin_db").sort_index()
     found = found.set_index(keys).sort_index()
-    assert found.index.tolist() == expected.index.tolist()
+    for key in keys:
+        np.testing.assert_array_equal(*(t.index.get_level_values(key) for t in (found, expected)))
     for name in "loss_db", "margin_db", "excluded", "combined_margin_db":
         np.testing.assert_array_equal(found[name], expected[name], name)
     words = np.array(data.zone.flag_meanings.split())

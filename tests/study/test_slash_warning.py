@@ -4,7 +4,8 @@ import json
 
 import networks
 import pytest
-from studies import cli, write_study
+from commands import command
+from studies import write_study
 from timeline_studies import changed
 
 import quietzone
@@ -38,7 +39,7 @@ def test_maps_checks_and_separations(tmp_path):
 
 
 def test_plan(tmp_path):
-    done = cli(
+    done = command(
         "plan", write_study(tmp_path / "s.toml", plain()), "--store", tmp_path / "store", "--json"
     )
     assert count(json.loads(done.stdout)["warnings"]) == 1

@@ -13,6 +13,7 @@ import psutil
 import pystac
 import pytest
 import xarray as xr
+from commands import command
 from studies import QUIETZONE, RADAR, cli, hills_study, write_study
 
 import quietzone
@@ -100,7 +101,8 @@ def test_a_second_run_computes_no_tile_even_with_new_limits(first, tmp_path):
     again = json.loads(cli("run", first["path"], "--store", store, "--json").stdout)
     study = first["study"] | {"transmitters": [{"name": "c", "height_m": 1.5, "eirp": "9 dBW/MHz"}]}
     path = write_study(tmp_path / "louder.toml", study)
-    louder = json.loads(cli("run", path, "--store", store, "--json").stdout)
+    options = "--store", store, "--scheduler", "threads", "--json"
+    louder = json.loads(command("run", path, *options).stdout)
     for run in again, louder:
         assert (run["tiles_computed"], run["tiles_reused"]) == (0, 12)
     # Other pixels are settled at the new limit, so the losses can differ a little.
@@ -108,9 +110,9 @@ def test_a_second_run_computes_no_tile_even_with_new_limits(first, tmp_path):
     needed_db = before.loss_db - before.margin_db
     np.testing.assert_array_equal(after.margin_db, after.loss_db - needed_db - 9)
     np.testing.assert_array_equal(after.margin_db, quietzone.loss_map(path).margin_db)
-    listed = json.loads(cli("runs", "list", "--store", store, "--json").stdout)
+    listed = json.loads(command("runs", "list", "--store", store, "--json").stdout)
     assert [run["run_id"] for run in listed] == [run["run_id"] for run in (first, again, louder)]
-    assert louder["run_id"] in cli("runs", "show", "hills", "--store", store).stdout
+    assert louder["run_id"] in command("runs", "show", "hills", "--store", store).stdout
 
 
 def test_bad_input_exits_with_2_and_one_message(first, tmp_path):
@@ -124,7 +126,7 @@ def test_bad_input_exits_with_2_and_one_message(first, tmp_path):
         (("runs", "list", "--store", typo), "is a file"),
         (("runs", "show", "hill", "--store", first["store"]), "Did you mean 'hills'"),
     ]:
-        done = cli(*arguments, status=2, cwd=tmp_path)
+        done = command(*arguments, status=2, cwd=tmp_path)
         assert message in done.stderr and "Traceback" not in done.stderr and not done.stdout
     assert not (tmp_path / "quietzone-store").exists()
 
