@@ -40,10 +40,8 @@ class PlainNetwork:
         """(trial, station), from percentages of that shape or in one column."""
         knots = np.log(self.scenario.study.propagation.time_percent)
         place = np.interp(np.log(percents), knots, range(len(knots)))
-        below, stations = (
-            place.astype(int).clip(max=len(knots) - 2),
-            np.arange(self.scenario.listed),
-        )
+        below = place.astype(int).clip(max=len(knots) - 2)
+        stations = np.arange(self.scenario.listed)
         first, second = self.planes[below, stations], self.planes[below + 1, stations]
         return first + (second - first) * (place - below)
 

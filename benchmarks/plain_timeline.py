@@ -85,10 +85,8 @@ def _chunk(traffic, placement, lookup, rules, cumulative, step_s, random):
 
     powers = []
     for site, (first, steered, aimed) in enumerate(lookup.rows):
-        pixel, number = (
-            _pixels(lookup, site, lon, lat),
-            first + loss_table.FIRST_LEVEL + level[call],
-        )
+        pixel = _pixels(lookup, site, lon, lat)
+        number = first + loss_table.FIRST_LEVEL + level[call]
         found = lookup.table[number, pixel]
         if len(lookup.times) > 1:
             found = found + (lookup.table[number + 1, pixel] - found) * weight[call]

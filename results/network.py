@@ -11,8 +11,8 @@ from quietzone.catalog.runs import Run
 from quietzone.formats.destination import write_whole
 from quietzone.formats.exports import network
 from quietzone.study.errors import InputError
-from quietzone.views.text.network import action_on_chosen, worst_scenario
-from quietzone.views.text.simulation import label
+from quietzone.views.text.network import action_on_chosen
+from quietzone.views.text.simulation import label, worst_scenario
 
 
 def export_stations(run: Run, out: Path, layers: Sequence[str]) -> list[str]:

@@ -5,9 +5,11 @@ import math
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from quietzone.catalog.arrays import Variable
 from quietzone.study.keys.study import Study
+from quietzone.study.radio.spectrum import Spectrum
 from quietzone.study.scenarios import axes
 from quietzone.tasks.monte_carlo.exceedance import Interval
 from quietzone.views.text.simulation import bound_names, verdict_of
@@ -17,6 +19,23 @@ Figures = dict[str, Any]
 
 _UNITS = {"percent": "%", "dbw": "dBW", "db": "dB", "km": "km", "km2": "km2"}
 _UNITS |= {"deg": "degree", "m2": "dB(W/m2)"}
+
+
+def limits_dbw(study: Study) -> list[float]:
+    """Each site's limit: the strictest one for the first transmitter."""
+    victims = map(study.victim_of, study.sites)
+    return [Spectrum(victim, study.transmitters[0]).ruling.limit_dbw for victim in victims]
+
+
+def axis_dimension(axis: str) -> str:
+    """The name in the dataset of a curve's axis."""
+    return axis if axis == "excess_db" else f"trial_{axis}"
+
+
+def stored_values(data: xr.Dataset, name: str, *leading: int) -> np.ndarray:
+    """A variable with its dimensions of swept keys and sites reshaped to `leading`."""
+    own = [n for dim, n in data[name].sizes.items() if dim not in (*data.attrs["swept"], "site")]
+    return data[name].values.reshape(*leading, *own)
 
 
 class Dimensions:
@@ -46,6 +65,9 @@ class Dimensions:
             parts = each if isinstance(each, Interval) else [each]
             for part_name, part in zip(bound_names(name), parts, strict=False):
                 self.by_scenario(part_name, part, *more)
+
+    def dataset(self, attrs: dict[str, Any]) -> xr.Dataset:
+        return xr.Dataset({n: (v.dims, v.values) for n, v in self.variables.items()}, attrs=attrs)
 
 
 def plain(value: Any) -> Any:

@@ -6,8 +6,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from quietzone.flows.monte_carlo.figures import limits_dbw
 from quietzone.study.keys.study import Study
-from quietzone.study.radio.spectrum import Spectrum
 from quietzone.tasks.monte_carlo import exceedance
 from quietzone.tasks.monte_carlo.exceedance import CONFIDENCE, EXCESS_DB, LIMIT_STEP, Interval
 from quietzone.tasks.network.batch import CONFIRMING, NetworkPass, curve_axes
@@ -38,11 +38,6 @@ def add_up(passes: Iterable[tuple[NetworkPass, Iterator[dict[str, np.ndarray]]]]
     return {name: np.array(values) for name, values in found.items()}
 
 
-def _limits_dbw(study: Study) -> list[float]:
-    victims = map(study.victim_of, study.sites)
-    return [Spectrum(victim, study.transmitters[0]).ruling.limit_dbw for victim in victims]
-
-
 class NetworkEstimates:
     """Arrays are by scenario, then by site where each site has a value of its own."""
 
@@ -60,7 +55,7 @@ class NetworkEstimates:
         if "power_cut_db" not in solve:
             self.solved_for.remove("power_cut_db")
         self.tolerated_percent = np.array([network_of(s).tolerated_percent for s in studies])
-        self.limit_dbw = np.array([_limits_dbw(each) for each in studies])
+        self.limit_dbw = np.array([limits_dbw(each) for each in studies])
         self.curves = {name: self._percent(tallies[f"lost_by_{name}"]) for name in self.axes}
         self.data_loss = Interval(*(each[..., LIMIT_STEP] for each in self.curves["excess_db"]))
         tolerated = self.tolerated_percent[:, None, None]

@@ -138,10 +138,8 @@ class NetworkPlan:
             on_terrain = [self._sites_on(study, each) for each in terrain]
             self.stations.append(stations := self._stations_of(study, terrain))
             path = f"{keys.grid('stations', digest_of(stations.table))}/stations"
-            rows, groups = (
-                chunked(self._store, path, stations.table.shape, "float64"),
-                stations.groups,
-            )
+            rows = chunked(self._store, path, stations.table.shape, "float64")
+            groups = stations.groups
             self.tables[path] = rows, stations.table
             links = [
                 self._links(study, n, on_terrain, stations, rows) for n in range(len(study.sites))
@@ -224,11 +222,9 @@ class NetworkPlan:
         return self.deployments[area]
 
     def _placed(self, study: Study, number: int) -> Placed:
-        own, deployment, plain = (
-            study.transmitters[number],
-            self._deployment(study),
-            _by_antenna(without_drawn(study)),
-        )
+        own = study.transmitters[number]
+        deployment = self._deployment(study)
+        plain = _by_antenna(without_drawn(study))
         assert own.per_km2
         if (expected := own.per_km2 * deployment.area_km2.sum(dtype=float)) > MOST_PLACED:
             raise InputError(

@@ -5,7 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from quietzone.flows.monte_carlo.figures import Dimensions, Figures, summary_entries
+from quietzone.flows.monte_carlo.figures import (
+    Dimensions,
+    Figures,
+    axis_dimension,
+    stored_values,
+    summary_entries,
+)
 from quietzone.flows.monte_carlo.results import RunResults
 from quietzone.flows.network.estimates import NetworkEstimates, Tallies
 from quietzone.flows.network.stations import Labels
@@ -30,10 +36,6 @@ class StationFacts(NamedTuple):
     reductions_db: np.ndarray  # (scenario, step): the power reduction that removes each excess
     left_out: int  # the number of faulty rows
     credit: str
-
-
-def _dimension(axis: str) -> str:
-    return axis if axis == "excess_db" else f"trial_{axis}"
 
 
 def _figures(estimates: NetworkEstimates, stations: StationFacts) -> Figures:
@@ -93,9 +95,9 @@ def make(
     layout.add_figures(figures)
     _add_stations(layout, stations, figures, shares)
     for axis, values in estimates.axes.items():
-        layout.add(_dimension(axis), (_dimension(axis),), values)
+        layout.add(axis_dimension(axis), (axis_dimension(axis),), values)
     for name, values in tallies.items():
-        dims = _SUMS.get(name) or (_dimension(name.partition("lost_by_")[2]),)
+        dims = _SUMS.get(name) or (axis_dimension(name.partition("lost_by_")[2]),)
         layout.by_scenario(name, values, *dims)
     layout.by_scenario("cut_by_excess_db", stations.reductions_db, "excess_db")
 
@@ -111,7 +113,7 @@ def make(
 
     attrs = {"trials": trials, "batches": batches, "left_out": stations.left_out}
     attrs |= {"swept": list(layout.swept), "credit": stations.credit}  # type: ignore[dict-item]
-    data = xr.Dataset({n: (v.dims, v.values) for n, v in layout.variables.items()}, attrs=attrs)
+    data = layout.dataset(attrs)
     curves = {name: (estimates.axes[name], *each) for name, each in estimates.curves.items()}
     files = []
     if stations.ranks is not None:
@@ -127,25 +129,18 @@ def make(
 
 def pool(study: Study, datasets: list[xr.Dataset]) -> RunResults:
     """The results of all the trials of several runs."""
-    first, count = datasets[0], len(scenarios(study))
-
-    def shaped(variable: xr.DataArray, *sites: int) -> np.ndarray:
-        own = [n for dim, n in variable.sizes.items() if dim not in (*first.attrs["swept"], "site")]
-        return variable.values.reshape(count, *sites, *own)
-
+    first, count, sites = datasets[0], len(scenarios(study)), len(study.sites)
     names = [str(name) for name in first if name in _SUMS or "lost_by_" in str(name)]
-    tallies = {
-        n: np.sum([shaped(each[n], len(study.sites)) for each in datasets], 0) for n in names
-    }
+    tallies = {n: np.sum([stored_values(d, n, count, sites) for d in datasets], 0) for n in names}
     labels = Labels(
         *(np.array(first[f"station_{name}"].values.tolist()) for name in Labels._fields)
     )
     is_listed = ~np.isnan(labels.lon)
     stations = StationFacts(
         labels,
-        shaped(first["distance_km"])[:, is_listed],
-        shaped(first["rank"])[:, is_listed] - 1 if "rank" in first else None,
-        shaped(first["cut_by_excess_db"]),
+        stored_values(first, "distance_km", count)[:, is_listed],
+        stored_values(first, "rank", count)[:, is_listed] - 1 if "rank" in first else None,
+        stored_values(first, "cut_by_excess_db", count),
         first.attrs["left_out"],
         first.attrs["credit"],
     )

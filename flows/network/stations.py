@@ -126,10 +126,8 @@ class NetworkStations:
             stations = map(listed.stations.__getitem__, valid.tolist())
             labels += [(s.id, s.note or "", name, s.line, s.lon, s.lat) for s in stations]
         self.table = np.hstack(rows)
-        self.rows, self.labels = (
-            Rows(*self.table),
-            Labels(*map(np.array, zip(*labels, strict=True))),
-        )
+        self.rows = Rows(*self.table)
+        self.labels = Labels(*map(np.array, zip(*labels, strict=True)))
         self.warnings += [
             untilted_warning(kinds[0].name)
             for kinds, at in self.rows.by_group(self.groups)

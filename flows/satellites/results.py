@@ -10,6 +10,7 @@ from quietzone.flows.monte_carlo.figures import (
     Dimensions,
     Figures,
     plain,
+    stored_values,
     summary_entries,
 )
 from quietzone.flows.monte_carlo.results import RunResults
@@ -138,7 +139,7 @@ def make(study: Study, tallies: Tallies, trials: int, sky_facts: SkyFacts) -> Ru
     summary = {"conclusion": conclusion(summary)} | summary
 
     attrs = {"trials": trials, "swept": list(layout.swept), "orbits": json.dumps(sky_facts.orbits)}
-    data = xr.Dataset({n: (v.dims, v.values) for n, v in layout.variables.items()}, attrs=attrs)
+    data = layout.dataset(attrs)
     curves = {name: (_AXES[name], *each) for name, each in totals.items()}
     picture = satellites_png(study.name, summary, curves, data)
     return RunResults(
@@ -168,12 +169,9 @@ def pool(study: Study, datasets: list[xr.Dataset]) -> RunResults:
     """The results of all the trials of several runs."""
     first, leading = datasets[0], (len(scenarios(study)), len(study.sites))
 
-    def shaped(variable: xr.DataArray) -> np.ndarray:
-        own = [n for dim, n in variable.sizes.items() if dim not in (*first.attrs["swept"], "site")]
-        return variable.values.reshape(*leading, *own)
-
     names = [str(name) for name in first if str(name).removeprefix("fresh_") in tally_dims(study)]
-    tallies = {name: np.sum([shaped(each[name]) for each in datasets], axis=0) for name in names}
+    tallies = {n: np.sum([stored_values(d, n, *leading) for d in datasets], 0) for n in names}
     orbits = json.loads(first.attrs["orbits"])
-    sky_facts = SkyFacts(shaped(first["cell_weight"]), shaped(first["horizon_deg"]), orbits)
+    weights, horizons = (stored_values(first, n, *leading) for n in ("cell_weight", "horizon_deg"))
+    sky_facts = SkyFacts(weights, horizons, orbits)
     return make(study, tallies, sum(each.attrs["trials"] for each in datasets), sky_facts)

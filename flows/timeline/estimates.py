@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from quietzone.flows.monte_carlo.figures import limits_dbw
 from quietzone.study.keys.study import Study
-from quietzone.study.radio.spectrum import Spectrum
 from quietzone.study.scenarios import timeline_of
 from quietzone.tasks.monte_carlo.exceedance import (
     RADII_KM,
@@ -41,18 +41,13 @@ def _periods_per_call(study: Study) -> int:
     return min(math.ceil(longest_s / timeline_of(study).period_s) + 1, BLOCK)
 
 
-def _limits_dbw(study: Study) -> list[float]:
-    victims = map(study.victim_of, study.sites)
-    return [Spectrum(victim, study.transmitters[0]).ruling.limit_dbw for victim in victims]
-
-
 class TimelineEstimates:
     """Arrays are by scenario, then by site where each site has a value of its own."""
 
     def __init__(self, scenarios: list[Study], tallies: Tallies, periods: int) -> None:
         self.axes = curve_axes(scenarios[0])
         self.tolerated_percent = np.array([timeline_of(s).tolerated_percent for s in scenarios])
-        self.limit_dbw = np.array([_limits_dbw(each) for each in scenarios])
+        self.limit_dbw = np.array([limits_dbw(each) for each in scenarios])
         periods_per_call = np.array([_periods_per_call(each) for each in scenarios])[:, None, None]
         self.curves = {
             name: tally.lost_percent(tallies[name], periods, periods_per_call) for name in tallies

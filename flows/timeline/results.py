@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from quietzone.flows.monte_carlo.figures import Dimensions, summary_entries
+from quietzone.flows.monte_carlo.figures import Dimensions, axis_dimension, summary_entries
 from quietzone.flows.monte_carlo.results import RunResults
 from quietzone.flows.timeline.estimates import Tallies, TimelineEstimates, curve_axes
 from quietzone.study.keys.study import Study
@@ -60,7 +60,7 @@ def make(study: Study, tallies: Tallies, periods: int, zone: Zone | None) -> Run
     }
     layout.add_figures(figures)
     for axis, values in estimates.axes.items():
-        dim = axis if axis == "excess_db" else f"trial_{axis}"
+        dim = axis_dimension(axis)
         layout.add(dim, (dim,), values)
         for name, counts in zip(_tally_names(axis), tallies[axis], strict=True):
             layout.by_scenario(name, counts, dim)

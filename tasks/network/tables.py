@@ -125,10 +125,8 @@ class ListedStations:
         sectors, thresholds, panel = np.empty((3, scenario.listed), np.int32)
         panels: dict[arrays.Panel, int] = {}
         for (kind, *_), at in self._groups:
-            sectors[at], thresholds[at] = (
-                kind.sector_count or 1,
-                lane_draws.threshold(kind.activity or 1),
-            )
+            sectors[at] = kind.sector_count or 1
+            thresholds[at] = lane_draws.threshold(kind.activity or 1)
             panel[at] = panels.setdefault(own, len(panels)) if (own := _panel_of(kind)) else -1
         streams = _streams(rows)
         drawn = _branch(streams, np.full_like(streams, lane_draws.AZIMUTH)) * (360 / 2**64)
@@ -296,10 +294,8 @@ def _placed_stations(
     cover = terrain.grid("cover")
     for site, victim in enumerate(recipe.victims):
         first, site_m = lookup.rows[site, 0], max(each.height_m for each in victim.receivers)
-        distance_km, kinds = (
-            lookup.table[first + loss_table.DISTANCE_KM],
-            cover.nearest(*_pixel_places(recipe, site)),
-        )
+        distance_km = lookup.table[first + loss_table.DISTANCE_KM]
+        kinds = cover.nearest(*_pixel_places(recipe, site))
         heights_m = np.full(len(kinds), own.height_m)
         paths = PathsToReceiver(victim.frequency_ghz, site_m, distance_km, heights_m, kinds)
         lines.append(tables.add(own, paths))
@@ -353,15 +349,9 @@ class Tables:
                 ]
         self.placed: list[tuple[PlacedStations, LossTable]] = []
         if scenario.placement:
-            self.placement, loss_tables = lookups.built(
-                scenario.placement, frozenset(p.recipe for p in scenario.placed)
-            )
-            self.placed = [
-                (
-                    _placed_stations(
-                        scenario, each, loss_tables[each.recipe], unit_db, self.site_of
-                    ),
-                    loss_tables[each.recipe],
-                )
-                for each, unit_db in zip(scenario.placed, units_db, strict=True)
-            ]
+            recipes = frozenset(each.recipe for each in scenario.placed)
+            self.placement, loss_tables = lookups.built(scenario.placement, recipes)
+            for each, unit_db in zip(scenario.placed, units_db, strict=True):
+                lookup = loss_tables[each.recipe]
+                stations = _placed_stations(scenario, each, lookup, unit_db, self.site_of)
+                self.placed.append((stations, lookup))

@@ -98,10 +98,8 @@ class _TrialSummer:
             self._rank_steps = (np.searchsorted(counts, ranks, "right") - 1).astype(np.int32)
         self._work = np.zeros((listed.WORK_ROWS, *groups), np.float32)
         self._last_level = len(scenario.study.propagation.time_percent) - 1
-        self.by_station, self.drawn = (
-            np.zeros((self._sites, scenario.listed + len(scenario.placed))),
-            0,
-        )
+        self.by_station = np.zeros((self._sites, scenario.listed + len(scenario.placed)))
+        self.drawn = 0
 
     def _placed(self, chunk: Draws) -> list[placed.PlacedSums]:
         found, aims = [], np.ascontiguousarray(chunk.aims[:, self.tables.site_of])
@@ -147,10 +145,8 @@ class _TrialSummer:
 
     def add(self, chunk: Draws, live: np.ndarray) -> np.ndarray:
         """Returns the first three arrays of an outcome."""
-        found, placed_sums = (
-            np.zeros((3, self._sites, *self._shape), np.float32),
-            self._placed(chunk),
-        )
+        found = np.zeros((3, self._sites, *self._shape), np.float32)
+        placed_sums = self._placed(chunk)
         for column in self.tables.columns:
             own, site = np.zeros((3, *self._shape), np.float32), column.site
             for number, (sums, scale) in enumerate(

@@ -10,12 +10,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from quietzone.study.area.footprint import from_polar
 from quietzone.study.keys.study import Study
 from quietzone.views.plots.panels import png_of
-from quietzone.views.plots.simulation import Curves, SimulationFigure
-from quietzone.views.text.network import action_on_chosen, worst_scenario
-from quietzone.views.text.simulation import label
+from quietzone.views.plots.simulation import Curves, SimulationFigure, draw_circles
+from quietzone.views.text.network import action_on_chosen
+from quietzone.views.text.simulation import label, worst_scenario
 
 _MEASURES = {"exclusion_km": "Exclusion radius (km)", "stations": "Stations chosen"}
 _LEAST_SHARE_PERCENT = 1e-5
@@ -57,13 +56,7 @@ def _stations(axes: Axes, study: Study, scenario: dict[str, Any], data: xr.Datas
         }
         dots = axes.scatter(lon[order], lat[order], size, shares[order], linewidths=0, **colours)
         axes.figure.colorbar(dots, label="%")
-    radius_km = (scenario.get("solved_exclusion_km") or {}).get("high") or 0
-    angles = np.linspace(0, 2 * np.pi, 361)
-    for site in study.sites:
-        ring = from_polar(site.lon, site.lat, angles, np.full(len(angles), 1000.0 * radius_km))
-        axes.plot(*ring.T, color="black", linewidth=1)
-        axes.plot(site.lon, site.lat, "^", color="black", markeredgecolor="white")
-    axes.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
+    draw_circles(axes, study, (scenario.get("solved_exclusion_km") or {}).get("high") or 0)
     axes.set_aspect(1 / math.cos(math.radians(np.nanmean(lat))), "datalim")
     case = textwrap.fill(label(scenario["values"]), 60)
     axes.set_title(f"{title}\n{case}".strip(), parse_math=False, fontsize="medium")

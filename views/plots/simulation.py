@@ -7,6 +7,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from quietzone.study.area.pixels import GEOD
+from quietzone.study.keys.study import Study
 from quietzone.views.text.simulation import label
 
 MOST_CURVES = 8  # in a panel; of a longer sweep, evenly spread ones are drawn
@@ -21,6 +23,15 @@ _STYLES = "-", "--", "-.", ":"
 def _curve(axes: Axes, x: np.ndarray, bounds: list[np.ndarray], colour: int, **style: Any) -> None:
     axes.plot(x, bounds[0], color=_COLOURS[colour], **style)
     axes.fill_between(x, bounds[1], bounds[2], color=_COLOURS[colour], alpha=0.2, linewidth=0)
+
+
+def draw_circles(axes: Axes, study: Study, radius_km: float) -> None:
+    """Each site and its exclusion radius, on axes of longitude and latitude."""
+    for site in study.sites:
+        lon, lat, metres = (np.full(361, each) for each in (site.lon, site.lat, 1000 * radius_km))
+        axes.plot(*GEOD.fwd(lon, lat, np.arange(361.0), metres)[:2], color="black", linewidth=1)
+        axes.plot(site.lon, site.lat, "^", color="black", markeredgecolor="white")
+    axes.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
 
 
 class SimulationFigure:

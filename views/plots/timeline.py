@@ -9,11 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from quietzone.study.area.pixels import GEOD
 from quietzone.study.keys.study import Study
 from quietzone.views.plots.panels import png_of
-from quietzone.views.plots.simulation import Curves, SimulationFigure
-from quietzone.views.text.simulation import label, worst_case
+from quietzone.views.plots.simulation import Curves, SimulationFigure, draw_circles
+from quietzone.views.text.simulation import label, worst_scenario
 
 _MEASURES = {
     "exclusion_km": "Exclusion radius (km)",
@@ -29,14 +28,13 @@ def timeline_png(
     zone: tuple[np.ndarray, ...] | None,
 ) -> bytes:
     """`zone` is the longitudes, the latitudes and each site's losses over them."""
-    scenarios, measures = summary["scenarios"], [name for name in _MEASURES if name in curves]
+    measures = [name for name in _MEASURES if name in curves]
     sheet = SimulationFigure(study.name, summary, "periods", len(measures) + bool(zone))
     sheet.distributions(curves["excess_db"], "Mean power in a period (dBW)")
     for name in measures:
         sheet.measure(curves[name], _MEASURES[name], rising=name == "channels")
     if zone:
-        worst = worst_case(summary)["values"]  # the case that the conclusion speaks of
-        _zone(sheet.panel(), study, next(s for s in scenarios if s["values"] == worst), *zone)
+        _zone(sheet.panel(), study, worst_scenario(summary), *zone)
     return png_of(sheet.figure)
 
 
@@ -49,13 +47,7 @@ def _zone(
     shown = np.ma.masked_where(np.isnan(losses_db[0]), inside)
     axes.imshow(shown, colours, vmin=0, vmax=1, extent=(x[0], x[-1], y[-1], y[0]))
     axes.set_autoscale_on(False)
-    bearings = np.arange(361.0)
-    for site in study.sites:
-        radius_m = 1000 * (scenario["solved_exclusion_km"]["estimate"] or 0)
-        lon, lat, metres = (np.full(361, each) for each in (site.lon, site.lat, radius_m))
-        axes.plot(*GEOD.fwd(lon, lat, bearings, metres)[:2], color="black", linewidth=1)
-        axes.plot(site.lon, site.lat, "^", color="black", markeredgecolor="white")
-    axes.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
+    draw_circles(axes, study, scenario["solved_exclusion_km"]["estimate"] or 0)
     axes.set_aspect(1 / math.cos(math.radians(y.mean())))
     case = textwrap.fill(label(scenario["values"]), 60)
     title = f"The terrain-shaped zone, and the circles\n{case}".strip()

@@ -2,7 +2,7 @@
 
 from quietzone.study.reading.text import counted
 from quietzone.views.text import simulation
-from quietzone.views.text.simulation import Entry, Rows, interval
+from quietzone.views.text.simulation import Entry, Rows, interval, worst_scenario
 
 # By solved figure: its confirmation, and its title.
 _MEASURES = {
@@ -10,11 +10,6 @@ _MEASURES = {
     "solved_power_cut_db": ("confirmed_power_cut_percent", "Power reduction dB"),
     "solved_stations": ("confirmed_stations_percent", "Stations"),
 }
-
-
-def worst_scenario(summary: Entry) -> Entry:
-    values = simulation.worst_case(summary)["values"]
-    return next(each for each in summary["scenarios"] if each["values"] == values)
 
 
 def _confirmed(scenario: Entry, name: str) -> Entry:

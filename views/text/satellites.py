@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from quietzone.study.reading.text import counted
 from quietzone.views.text import simulation
-from quietzone.views.text.simulation import Entry, Rows, interval, label
+from quietzone.views.text.simulation import Entry, Rows, interval, swept_cells
 
 # By solved figure: its confirmation, its title, and how a sentence names it and a value of it.
 _MEASURES = {
@@ -59,7 +59,7 @@ measures_table = _SOLVED.table
 
 def conclusion(summary: Entry) -> str:
     worst = worst_case(summary)
-    scenario = next(each for each in summary["scenarios"] if each["values"] == worst["values"])
+    scenario = simulation.scenario_of(summary, worst)
     source = "all systems together" if worst["is_total"] else worst["system"]
     is_one = len(summary["scenarios"]) == len(list(_judged(scenario))) == 1
     subject = f"The {'worst ' * (not is_one)}data loss, from {source},"
@@ -82,16 +82,12 @@ def result_warnings(summary: Entry) -> list[str]:
     return found + _SOLVED.result_warnings(summary)
 
 
-def _swept(scenario: Entry) -> list[str]:
-    return [label({"": value}).strip() for value in scenario["values"].values()]
-
-
 def table_of(summary: Entry) -> Rows:
     """A row for each scenario, site and system."""
     header = "Site", "System", "Data loss %", "Tolerated %", "Verdict", "Level dBW", "EPFD dB(W/m²)"
     return [*summary["scenarios"][0]["values"], *header], [
         [
-            *(*_swept(scenario), case["site"], case["system"]),
+            *(*swept_cells(scenario), case["site"], case["system"]),
             *(interval(case["data_loss_percent"], ".2f"), f"{case['tolerated_percent']:g}"),
             *(case["verdict"], interval(case["level_dbw"], ".2f")),
             interval(case["epfd_dbw_m2"], ".2f"),
@@ -106,7 +102,7 @@ def shares_table(summary: Entry) -> Rows:
     scenarios = summary["scenarios"]
     return [*scenarios[0]["values"], "Site", "Transmitter", "Share of the mean power %"], [
         [
-            *_swept(scenario),
+            *swept_cells(scenario),
             site["site"],
             each["transmitter"],
             interval(each["share_percent"], ".3g"),

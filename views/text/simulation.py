@@ -56,6 +56,18 @@ def worst_case(summary: Entry) -> Entry:
     return max(_records(summary), key=severity)
 
 
+def scenario_of(summary: Entry, case: Entry) -> Entry:
+    return next(each for each in summary["scenarios"] if each["values"] == case["values"])
+
+
+def worst_scenario(summary: Entry) -> Entry:
+    return scenario_of(summary, worst_case(summary))
+
+
+def swept_cells(case: Entry) -> list[str]:
+    return list(map(_value, case["values"].values()))
+
+
 def _with(case: Entry) -> str:
     return f" with {label(case['values'])}" if case["values"] else ""
 
@@ -89,7 +101,7 @@ def table_of(summary: Entry, titles: dict[str, str]) -> Rows:
     ]
     return header, [
         [
-            *map(_value, each["values"].values()),
+            *swept_cells(each),
             each["site"],
             interval(each["data_loss_percent"], ".2f"),
             each["verdict"],
@@ -147,7 +159,7 @@ class Measures(NamedTuple):
         header = "Mitigation", "Estimate", "Cautious answer", "Data loss % in new trials"
         return [*scenarios[0]["values"], *header], [
             [
-                *map(_value, each["values"].values()),
+                *swept_cells(each),
                 self.titles[name],
                 interval(each[name]),
                 *(
