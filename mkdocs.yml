@@ -38,13 +38,13 @@ nav:
           - networks.md
           - satellites.md
   - Reference:
-      - reference-commands.md
-      - reference-keys.md
       - study-file.md
       - terrain.md
       - sites.md
       - emitters.md
       - lists.md
+      - reference-keys.md
+      - reference-commands.md
       - store.md
       - glossary.md
   - Methods:
