@@ -36,7 +36,7 @@ def _measure(scenario: Entry, name: str) -> str:
             return "no power reduction"
         return f"a power reduction of {value:g} dB at every station"
     if value is None:
-        return f"no choice of stations for {action_on_chosen(scenario)}"
+        return f"no set of stations for {action_on_chosen(scenario)}"
     verb, _, by = action_on_chosen(scenario).partition(" by")
     return f"{verb} {counted(int(value), 'chosen station')}{' by' + by if by else ''}"
 

@@ -27,6 +27,8 @@ def _value(value: float | str | None, form: str = "g") -> str:
 
 
 def interval(figure: Entry, form: str = "g", unit: str = "") -> str:
+    if all(figure[key] is None for key in ("estimate", "low", "high")):
+        return "none"
     estimate, low, high = (_value(figure[key], form) for key in ("estimate", "low", "high"))
     return f"{estimate}{unit if figure['estimate'] is not None else ''} ({low} to {high})"
 
@@ -128,11 +130,14 @@ class Measures(NamedTuple):
             return ["No mitigation is needed."]
         for name in solved:
             measure = self.phrase(scenario, name)
-            sentence = f"{measure[0].upper()}{measure[1:]} protects every site"
-            if scenario[name]["high"] is not None:
-                lost = interval(self.confirmed(scenario, name), ".2f", " %")
-                sentence += f": in new trials, the data loss is then {lost}"
-            found.append(f"{sentence}.")
+            if scenario[name]["high"] is None:
+                found.append(f"The run found {measure} that surely protects every site.")
+                continue
+            lost = interval(self.confirmed(scenario, name), ".2f", " %")
+            found.append(
+                f"{measure[0].upper()}{measure[1:]} protects every site: in new trials, the data "
+                f"loss is then {lost}."
+            )
         return found
 
     def result_warnings(self, summary: Entry) -> list[str]:
@@ -143,7 +148,9 @@ class Measures(NamedTuple):
             for name in self._solved(scenario):
                 measure = self.phrase(scenario, name).rstrip(",")
                 if scenario[name]["high"] is None:
-                    found.append(f"There is {measure} that surely protects every site{case}.")
+                    warning = f"The run found {measure} that surely protects every site{case}."
+                    has_estimate = scenario[name]["estimate"] is not None
+                    found.append(warning + " Raise monte_carlo.trials to find one." * has_estimate)
                     continue
                 lost = self.confirmed(scenario, name)
                 if lost["low"] > (scenario | lost)["tolerated_percent"]:

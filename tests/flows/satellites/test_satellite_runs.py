@@ -51,7 +51,7 @@ def test_the_same_seed_gives_the_same_on_any_workers_and_after_a_kill(tmp_path):
         np.testing.assert_array_equal(resumed[name], values)
 
 
-@pytest.mark.filterwarnings("ignore:.*will have decayed", "ignore:There is no avoidance angle")
+@pytest.mark.filterwarnings("ignore:.*will have decayed", "ignore:The run found no avoidance angle")
 def test_a_sweep_pools_exports_and_reports(tmp_path):
     store = tmp_path / "store"
 
@@ -147,6 +147,13 @@ def test_bordeaux_is_told_how_to_point_past_the_zenith(tmp_path):
     assert np.isfinite(data.mean_dbw).all()
     # Between them, the two sites reach every cell above 72°.
     assert (data.cell_weight.sum("site")[data.cell_elevation_deg[:, 0] >= 72] > 0).all()
+
+
+def test_too_few_trials_for_an_answer_ask_for_more(tmp_path):
+    study = sky_study(trials=2, min_elevation_deg=85, solve="power_cut_db")
+    with pytest.warns(quietzone.QuietzoneWarning, match="no power reduction.*Raise monte_carlo"):
+        found = quietzone.run(study, tmp_path).load()
+    assert np.isfinite(found.solved_power_cut_db) and np.isnan(found.solved_power_cut_high_db)
 
 
 def test_missing_terrain_is_named(tmp_path):
