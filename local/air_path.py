@@ -9,7 +9,7 @@ import numpy as np
 from quietzone.formats.terrain import smooth_earth
 from quietzone.kernels.p528.predict import make_height_pairs, predict
 from quietzone.kernels.p528.terminals import EFFECTIVE_RADIUS_KM
-from quietzone.local.path_loss import PathLoss
+from quietzone.local.path_result import PathLoss
 from quietzone.study.keys.propagation import P528, Propagation
 from quietzone.study.messages import TableWarning
 from quietzone.study.reading.ranges import check_range, time_key

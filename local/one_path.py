@@ -12,7 +12,7 @@ from quietzone.formats.terrain import plan_terrain
 from quietzone.formats.terrain.for_study import is_masked_as_sea, masked_as_sea_warnings
 from quietzone.kernels import exact
 from quietzone.kernels.grids import Clutter, Ground
-from quietzone.local.path_loss import LONGEST_PATH_KM
+from quietzone.local.path_arguments import LONGEST_PATH_KM
 from quietzone.study.area.footprint import paths_footprint
 from quietzone.study.errors import InputError
 from quietzone.study.keys.terrain import HeightUnit

@@ -1,173 +1,20 @@
 """P.452, P.1812 or P.528 for one profile, with every intermediate value."""
 
-from dataclasses import dataclass, field
-from statistics import NormalDist
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quietzone.kernels.empirical import p2109
 from quietzone.kernels.p452.radio import EDITIONS, P1812, make_radio
+from quietzone.local.path_arguments import (
+    building_entry_db,
+    check_choice,
+    check_model,
+    checked_profile,
+    terminal_clutter,
+)
+from quietzone.local.path_result import PathLoss, path_result
 from quietzone.study.errors import InputError
 from quietzone.study.keys.propagation import P528
-from quietzone.study.radio.cover import CATEGORIES, TALLEST_CLUTTER_M, WIDEST_CLUTTER_KM
 from quietzone.study.reading.ranges import check_range, frequency_key, time_key
-
-MOST_SAMPLES = 1_000_000
-LONGEST_PATH_KM = 10_000
-
-
-def _symbol(symbol: str) -> Any:
-    return field(metadata={"symbol": symbol})
-
-
-@dataclass(frozen=True)
-class PathLoss:
-    """The loss of one path. Each field's `metadata["symbol"]` is the Recommendation's name."""
-
-    loss_db: float = _symbol("Lb")
-    line_of_sight: bool = _symbol("")
-    annual_percent: float = _symbol("p")
-    distance_km: float = _symbol("d")
-    latitude_deg: float = _symbol("φ")
-    earth_radius_km: float = _symbol("ae")
-    sea_share: float = _symbol("ω")
-    longest_land_km: float = _symbol("dtm")
-    longest_inland_km: float = _symbol("dlm")
-    tx_coast_km: float = _symbol("dct")
-    rx_coast_km: float = _symbol("dcr")
-    beta0_percent: float = _symbol("β0")
-    tx_altitude_m: float = _symbol("hts")
-    rx_altitude_m: float = _symbol("hrs")
-    tx_horizon_mrad: float = _symbol("θt")
-    rx_horizon_mrad: float = _symbol("θr")
-    angular_distance_mrad: float = _symbol("θ")
-    tx_horizon_km: float = _symbol("dlt")
-    rx_horizon_km: float = _symbol("dlr")
-    tx_surface_m: float = _symbol("hstd")
-    rx_surface_m: float = _symbol("hsrd")
-    tx_effective_height_m: float = _symbol("hte")
-    rx_effective_height_m: float = _symbol("hre")
-    roughness_m: float = _symbol("hm")
-    gas_db_per_km: float = _symbol("γ")
-    free_space_gas_db: float = _symbol("Lbfsg")
-    line_of_sight_db: float = _symbol("Lb0p")
-    line_of_sight_beta_db: float = _symbol("Lb0β")
-    spherical_diffraction_db: float = _symbol("Ldsph")
-    median_diffraction_db: float = _symbol("Ld50")
-    beta_diffraction_db: float = _symbol("Ldβ")
-    diffraction_db: float = _symbol("Ldp")
-    troposcatter_db: float = _symbol("Lbs")
-    ducting_percent: float = _symbol("β")
-    ducting_db: float = _symbol("Lba")
-    time_weight: float = _symbol("Fi")
-    slope_weight: float = _symbol("Fj")
-    distance_weight: float = _symbol("Fk")
-    least_line_of_sight_db: float = _symbol("Lminb0p")
-    least_enhanced_db: float = _symbol("Lminbap")
-    diffracted_db: float = _symbol("Lbd")
-    diffracted_ducted_db: float = _symbol("Lbda")
-    modified_db: float = _symbol("Lbam")
-    terminal_clutter_db: float = _symbol("Aht + Ahr")
-    combined_db: float = _symbol("Lbc")
-    location_db: float = _symbol("-I(pL)·σloc")
-    building_db: float = _symbol("LBEL")  # of P.2109. As in a map, it is no part of loss_db
-
-
-def _column(name: str, values: ArrayLike, samples: int | None = None) -> np.ndarray:
-    """A checked float64 copy. With `samples`, a single value is repeated."""
-    try:
-        column = np.ma.filled(np.ma.array(values, dtype=np.float64, copy=True), np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold numbers: {error}") from None
-    if column.ndim == 0 and samples:
-        column = np.full(samples, column)
-    if column.ndim != 1 or len(column) != (samples or len(column)):
-        raise InputError(f"{name} must be a flat list with one value for each profile sample")
-    _require(name, column, np.isfinite(column), "must be a finite number")
-    return np.ascontiguousarray(column)
-
-
-def _require(name: str, column: np.ndarray, good: np.ndarray, rule: str) -> None:
-    if not good.all():
-        index = int(good.argmin())
-        raise InputError(f"{name}[{index}] is {column[index]:g}, but {rule}")
-
-
-def _checked_profile(
-    distance_km: ArrayLike, height_m: ArrayLike, clutter_m: ArrayLike | None, zone: ArrayLike | None
-) -> list[np.ndarray]:
-    x = _column("distance_km", distance_km)
-    if not 3 <= len(x) <= MOST_SAMPLES:
-        raise InputError(f"a profile needs 3 to {MOST_SAMPLES:,} samples, not {len(x):,}")
-    _require("distance_km", x, np.diff(x, prepend=-np.inf) > 0, "distances must increase")
-    x -= x[0]
-    rule = f"a path may be at most {LONGEST_PATH_KM:,} km long. Is it in metres?"
-    _require("distance_km", x, x <= LONGEST_PATH_KM, rule)
-    h = _column("height_m", height_m, len(x))
-    _require("height_m", h, (h >= -500) & (h <= 9000), "must be from -500 to 9000 m. Is it a void?")
-    g = _column("clutter_m", 0 if clutter_m is None else clutter_m, len(x))
-    _require("clutter_m", g, (g >= 0) & (g <= 1000), "must be from 0 to 1000 m above the ground")
-    zones = _column("zone", 2 if zone is None else zone, len(x))
-    _require("zone", zones, np.isin(zones, (1, 2, 3)), "zones are 1 (coastal), 2 (inland), 3 (sea)")
-    return [x, h, g, zones]
-
-
-def _check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} is {value!r}, but must be one of {', '.join(choices)}")
-
-
-def _shelter(end: str, clutter: str | tuple[float, float] | None) -> tuple[float, float]:
-    if clutter is None:
-        return 0.0, 0.0
-    if isinstance(clutter, str):
-        _check_choice(f"{end}_clutter", clutter, tuple(CATEGORIES))
-        return float(CATEGORIES[clutter].height_m), float(CATEGORIES[clutter].distance_km)
-    height_m, distance_km = _column(f"{end}_clutter", clutter, 2).tolist()
-    if not (0 <= height_m <= TALLEST_CLUTTER_M and 0 < distance_km <= WIDEST_CLUTTER_KM):
-        raise InputError(
-            f"{end}_clutter must be a height of 0 to {TALLEST_CLUTTER_M} m and a distance above 0, "
-            f"up to {WIDEST_CLUTTER_KM} km, not {clutter}"
-        )
-    return height_m, distance_km
-
-
-def _check_model(model: str, **given: bool) -> None:
-    """Refuse the arguments that were given, and are not the model's."""
-    _check_choice("model", model, (*EDITIONS, P1812, P528))
-    for name in (name for name, is_given in given.items() if is_given):
-        if name == "clutter_m" and model not in ("p452-18", P1812):
-            raise InputError(
-                f"clutter_m needs p452-18 or {P1812}. With {model}, "
-                + ("leave it out" if model == P528 else "use tx_clutter or rx_clutter")
-            )
-        if name.startswith("location") and model != P1812:
-            raise InputError(f"{name} needs {P1812}, not {model}")
-        if name != "clutter_m" and not name.startswith("location") and model in (P1812, P528):
-            raise InputError(f"{name} is part of P.452, not of {model}")
-
-
-def _building_db(
-    frequency_ghz: float, building: str | None, percent: float | None, elevation_deg: float
-) -> float:
-    if building is None:
-        if percent is not None or elevation_deg != 0:
-            raise InputError("building_percent and building_elevation_deg need building")
-        return 0.0
-    _check_choice("building", building, ("traditional", "thermally-efficient"))
-    if percent is None:
-        raise InputError("building needs building_percent, such as 50 for the median")
-    for name, value, (low, high) in (
-        ("building_percent", percent, (0.01, 99.99)),
-        ("building_elevation_deg", elevation_deg, (-90, 90)),
-        ("frequency_ghz", frequency_ghz, p2109.FREQUENCIES_GHZ),
-    ):
-        if not low <= value <= high:
-            raise InputError(f"{name} is {value:g}, but P.2109 takes {low:g} to {high:g}")
-    deviate = NormalDist().inv_cdf(percent / 100)
-    return float(p2109.entry_loss_db(frequency_ghz, building, deviate, elevation_deg))
 
 
 def path_loss(
@@ -306,9 +153,9 @@ def path_loss(
     from quietzone.kernels.p452.terminal import Terminal
     from quietzone.kernels.p1812 import path as p1812
 
-    profile = exact.Profile(*_checked_profile(distance_km, height_m, clutter_m, zone))
-    _check_choice("air", air, ("uniform", "altitude"))
-    _check_model(
+    profile = exact.Profile(*checked_profile(distance_km, height_m, clutter_m, zone))
+    check_choice("air", air, ("uniform", "altitude"))
+    check_model(
         model,
         clutter_m=bool(profile.clutter_m.any()),
         location_percent=location_percent != 50,
@@ -322,12 +169,12 @@ def path_loss(
     )
     if water_vapour_g_m3 is not None:
         water_vapour_g_m3 = check_range("water_vapour_g_m3", water_vapour_g_m3)
-    _check_choice("polarization", polarization, ("horizontal", "vertical"))
+    check_choice("polarization", polarization, ("horizontal", "vertical"))
     if model == P528:
         from quietzone.local.air_path import air_path_loss
 
         ghz = check_range(frequency_key(model, False), frequency_ghz, "frequency_ghz")
-        wall_db = _building_db(ghz, building, building_percent, building_elevation_deg)
+        wall_db = building_entry_db(ghz, building, building_percent, building_elevation_deg)
         link = float(profile.distance_km[-1]), ghz, time_percent, tx_height_m, rx_height_m
         return air_path_loss(*link, polarization == "vertical", wall_db)
     if latitude_deg is None or delta_n is None or n0 is None:
@@ -359,72 +206,25 @@ def path_loss(
         location_sigma_db=check_range("location_sigma_db", location_sigma_db),
     )
     terminals = (
-        Terminal(check_range("height_m", tx_height_m, "tx_height_m"), *_shelter("tx", tx_clutter)),
-        Terminal(check_range("height_m", rx_height_m, "rx_height_m"), *_shelter("rx", rx_clutter)),
+        Terminal(
+            check_range("height_m", tx_height_m, "tx_height_m"), *terminal_clutter("tx", tx_clutter)
+        ),
+        Terminal(
+            check_range("height_m", rx_height_m, "rx_height_m"), *terminal_clutter("rx", rx_clutter)
+        ),
     )
     latitude = float(check_range("latitude_deg", latitude_deg))
-    wall_db = _building_db(radio.frequency_ghz, building, building_percent, building_elevation_deg)
+    wall_db = building_entry_db(
+        radio.frequency_ghz, building, building_percent, building_elevation_deg
+    )
 
     n = len(profile.zone) - 1
     zones = exact.profile_zones(profile, n)._replace(**coasts)
     bare_km, predict = (
         (0.0, p1812.path_losses) if model == P1812 else (BARE_END_KM, exact.path_losses)
     )
-    room = np.empty(3 * n)
+    scratch = np.empty(3 * n)
     path = exact.profile_geometry(
-        radio, profile, n, terminals, zones, latitude, bare_km, False, room
+        radio, profile, n, terminals, zones, latitude, bare_km, False, scratch
     )
-    return _result(radio.radius_km, path, *predict(radio, path, percent), wall_db)
-
-
-def _result(radius_km: float, path: Any, parts: Any, losses: Any, building_db: float) -> PathLoss:
-    from quietzone.kernels.p452.profile import angular_distance_mrad
-
-    ends, shape, zones = path.ends, path.shape, path.zones
-    return PathLoss(
-        loss_db=losses.loss_db,
-        line_of_sight=shape.excess_slope <= 0,
-        annual_percent=losses.annual_percent,
-        distance_km=ends.distance_km,
-        latitude_deg=path.latitude_deg,
-        earth_radius_km=radius_km,
-        **zones._asdict(),
-        beta0_percent=parts.beta0_percent,
-        tx_altitude_m=ends.tx_m,
-        rx_altitude_m=ends.rx_m,
-        tx_horizon_mrad=shape.tx_angle_mrad,
-        rx_horizon_mrad=shape.rx_angle_mrad,
-        angular_distance_mrad=angular_distance_mrad(
-            ends.distance_km, radius_km, shape.tx_angle_mrad, shape.rx_angle_mrad
-        ),
-        tx_horizon_km=shape.tx_horizon_km,
-        rx_horizon_km=shape.rx_horizon_km,
-        tx_surface_m=shape.tx_surface_m,
-        rx_surface_m=shape.rx_surface_m,
-        tx_effective_height_m=shape.tx_effective_m,
-        rx_effective_height_m=shape.rx_effective_m,
-        roughness_m=shape.roughness_m,
-        gas_db_per_km=parts.gas_db_km,
-        free_space_gas_db=parts.free_space_db,
-        line_of_sight_db=losses.sight_db,
-        line_of_sight_beta_db=parts.beta_sight_db,
-        spherical_diffraction_db=parts.spherical_db,
-        median_diffraction_db=parts.median_diffraction_db,
-        beta_diffraction_db=parts.beta_diffraction_db,
-        diffraction_db=losses.diffraction_db,
-        troposcatter_db=losses.scatter_db,
-        ducting_percent=10**parts.duct.log_beta,
-        ducting_db=losses.ducting_db,
-        time_weight=losses.time_weight,
-        slope_weight=parts.slope_weight,
-        distance_weight=parts.distance_weight,
-        least_line_of_sight_db=losses.least_sight_db,
-        least_enhanced_db=losses.least_enhanced_db,
-        diffracted_db=losses.diffracted_db,
-        diffracted_ducted_db=losses.diffracted_ducted_db,
-        modified_db=losses.modified_db,
-        terminal_clutter_db=path.terminal_db,
-        combined_db=losses.combined_db,
-        location_db=parts.added_db - path.terminal_db,
-        building_db=building_db,
-    )
+    return path_result(radio.radius_km, path, *predict(radio, path, percent), wall_db)

@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from quietzone.api.local import available, check, loss_map
     from quietzone.api.running import aggregate, diff, nightly, run
     from quietzone.api.tables import sample, zonal
-    from quietzone.local.path_loss import PathLoss, path_loss
+    from quietzone.local.path_loss import path_loss
+    from quietzone.local.path_result import PathLoss
     from quietzone.study.errors import InputError, QuietzoneError, QuietzoneWarning
 
 __all__ = [
@@ -40,7 +41,8 @@ _HOMES = {
     "api.local": ("available", "check", "loss_map"),
     "api.running": ("aggregate", "diff", "nightly", "run"),
     "api.tables": ("sample", "zonal"),
-    "local.path_loss": ("PathLoss", "path_loss"),
+    "local.path_loss": ("path_loss",),
+    "local.path_result": ("PathLoss",),
     "study.errors": ("InputError", "QuietzoneError", "QuietzoneWarning"),
 }
 

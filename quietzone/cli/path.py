@@ -12,7 +12,7 @@ from quietzone.study.errors import InputError
 from quietzone.study.radio.cover import CATEGORIES
 
 if TYPE_CHECKING:
-    from quietzone.local.path_loss import PathLoss
+    from quietzone.local.path_result import PathLoss
 
 
 _ONLY_P452 = "gas_db_per_km", "terminal_clutter_db"

@@ -115,7 +115,7 @@ def _inner_values(x, h, wavelength_m, real_edge, smooth_edge):
 
 
 def test_the_logged_values_that_no_result_shows(shared, monkeypatch):
-    monkeypatch.setattr(path_loss, "_result", lambda _radius, path, *_: path.edges)
+    monkeypatch.setattr(path_loss, "path_result", lambda _radius, path, *_: path.edges)
     for inputs, log in cases(shared):
         real, smooth, _ = quietzone.path_loss(**inputs)
         samples = inputs["distance_km"], inputs["height_m"]
