@@ -1,5 +1,7 @@
 """How much a loss can change with frequency, so that nearby frequencies can share a grid.
 
+`tasks.maps.channels` uses this bound, and computes the exact path where it leaves a verdict open.
+
 The terms of P.452, P.1812 and the clutter models are of three kinds:
 
 - Those in log f, such as free space, a knife edge or a height gain. Their slopes add up to less
