@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from quietzone.catalog.terrain import map_terrain
+from quietzone.catalog.terrain import open_terrain
 from quietzone.kernels.antennas import arrays, pointing
 from quietzone.study.area.pixels import GEOD
 from quietzone.study.radio.geometry import Aim, discrimination_db
@@ -49,7 +49,7 @@ class PlainNetwork:
         """(percentage, station)"""
         found, rows = np.empty((len(percents), self.scenario.listed)), self.rows
         for victim, receiver, spec, _, terrain_key, _ in self.link.routes:
-            ground = map_terrain(self.scenario.rows.store, terrain_key)
+            ground = open_terrain(self.scenario.rows.store, terrain_key).ground()
             at = victim.applies(receiver, self.bearing_deg % 360)
             if not at.any():
                 continue

@@ -221,10 +221,5 @@ def open_terrain(store: Store, key: str) -> TerrainReader:
     return TerrainReader(store, key)
 
 
-def map_terrain(store: Store, key: str) -> Ground:
-    """All of the terrain."""
-    return open_terrain(store, key).ground()
-
-
 def overview(store: Store, key: str) -> Ground:
     return TerrainReader(store, key).overview()

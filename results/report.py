@@ -231,9 +231,9 @@ def _assumptions(lineage: list[Run]) -> Section:
     return section
 
 
-def _pairs(title: str, header: str, facts: dict[str, Any], folded: bool = False) -> ReportTable:
+def _pairs(title: str, header: str, facts: dict[str, Any]) -> ReportTable:
     rows = [(name, text(value)) for name, value in facts.items() if text(value)]
-    return ReportTable(title, header.split(","), rows, folded=folded)
+    return ReportTable(title, header.split(","), rows)
 
 
 def _other_versions(source: Run, run: Run) -> str:

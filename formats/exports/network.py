@@ -13,7 +13,6 @@ from quietzone.formats.destination import credited, csv_bytes
 if TYPE_CHECKING:
     import xarray as xr
 
-SUFFIXES = ".csv", ".geojson"
 _LABELS = "id", "note", "transmitter", "line", "lon", "lat"
 _SHARES = "share_percent", "share_low_percent", "share_high_percent"
 

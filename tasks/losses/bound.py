@@ -71,17 +71,6 @@ class _Discs(NamedTuple):
     radius_km: np.ndarray
 
 
-def least_losses_db(
-    spec: LossSpec, ground: Ground, grid: PixelGrid, tiles: Sequence[Tile], covers: Sequence[Cover]
-) -> np.ndarray:
-    """A lower bound on the loss, as (time percentage, tile). It is −inf where none is known.
-
-    It holds for both methods, clutter included, at the pixels that `covers` put in the area.
-    A tile's value does not depend on the other tiles.
-    """
-    return least_block_losses_db(spec, ground, grid, tiles, covers, TILE)[..., 0]
-
-
 def least_block_losses_db(
     spec: LossSpec,
     ground: Ground,
@@ -90,9 +79,11 @@ def least_block_losses_db(
     covers: Sequence[Cover],
     side: int,
 ) -> np.ndarray:
-    """The bound for blocks of side × side pixels, as (time percentage, tile, block), row by row.
+    """A lower bound for blocks of side × side pixels, as (time percentage, tile, block).
 
-    A block with no pixel in the area has +inf.
+    It holds for both methods, clutter included, at the pixels that `covers` put in the area. Blocks
+    go row by row. The bound is −inf where none is known, and +inf for a block with no pixel in the
+    area. A tile's values do not depend on the other tiles.
     """
     least_db = np.full((len(spec.percents), len(tiles), (TILE // side) ** 2), np.inf)
     if len(tiles):

@@ -75,7 +75,7 @@ def test_the_parts_make_up_what_is_staged_at_once(study, tmp_path):
     whole, expected = plan.terrain.stage()
     assert report == expected and report["voids_interpolated"] == 24
     spoil_cache(tmp_path)
-    assert_same_ground(terrain.map_terrain(store, plan.terrain_key), whole)
+    assert_same_ground(terrain.open_terrain(store, plan.terrain_key).ground(), whole)
     heights = terrain.read_terrain(store, plan.terrain_key)[1]["height_m"]
     assert len(heights.stored_keys()) < heights.variable.count  # not the sea, nor the unknown
 
@@ -138,7 +138,9 @@ def test_the_client_stages_what_the_workers_cannot_read(study, tmp_path, stand_i
     workers = Elsewhere(tmp_path / "terrain", stand_in)
     plan, store, _ = staged(study, tmp_path / "store", workers)
     assert all(workers.results) == is_read
-    assert_same_ground(terrain.map_terrain(store, plan.terrain_key), plan.terrain.stage().ground)
+    assert_same_ground(
+        terrain.open_terrain(store, plan.terrain_key).ground(), plan.terrain.stage().ground
+    )
 
 
 def test_a_cache_that_is_damaged_between_two_runs_is_mended(study, tmp_path):

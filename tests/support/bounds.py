@@ -7,10 +7,10 @@ import shapely
 
 from quietzone.formats.terrain import plan_terrain
 from quietzone.kernels.grids import Grid, Ground
-from quietzone.study.area.pixels import GEOD, PixelGrid
+from quietzone.study.area.pixels import GEOD, TILE, PixelGrid
 from quietzone.study.keys.propagation import ModelName, Propagation
 from quietzone.study.radio.cover import CATEGORIES
-from quietzone.tasks.losses.bound import least_losses_db
+from quietzone.tasks.losses.bound import least_block_losses_db
 from quietzone.tasks.losses.loss import tile_losses
 from quietzone.tasks.losses.spec import make_spec
 
@@ -66,7 +66,8 @@ def slack_db(spec, ground, grid):
     tiles = grid.tiles()
     losses = [tile_losses(spec, ground, grid, tile, np.ones(tile.shape, bool)) for tile in tiles]
     least_db = np.transpose([each.min(axis=(1, 2)) for each in losses])
-    return least_db - least_losses_db(spec, ground, grid, tiles, ["all"] * len(tiles))
+    covers = ["all"] * len(tiles)
+    return least_db - least_block_losses_db(spec, ground, grid, tiles, covers, TILE)[..., 0]
 
 
 def _spread(random, low, high):

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from quietzone.catalog.store import Store
-from quietzone.catalog.terrain import map_terrain
+from quietzone.catalog.terrain import open_terrain
 from quietzone.flows.job import Services
 from quietzone.flows.timeline.job import TimelineJob
 from quietzone.formats.lists.sites import read_study
@@ -105,7 +105,7 @@ def _exact_powers(job, site, chosen, spacing_km):
 
     case, ground = (
         outer.recipe.case_of[site, 0, 0, 0],
-        map_terrain(job.services.store, outer.terrain_key),
+        open_terrain(job.services.store, outer.terrain_key).ground(),
     )
     victim, terminal = case.victim, recipe.transmitter
     bearing, back, _ = GEOD.inv(0 * lon + victim.site.lon, 0 * lat + victim.site.lat, lon, lat)

@@ -9,8 +9,8 @@ from bounds import Land, patch, random_case, slack_db, spec_of
 
 from quietzone.formats.refractivity import Refractivity
 from quietzone.kernels.grids import FAR_FROM_SEA, SEA, Grid, Ground, uniform
-from quietzone.study.area.pixels import PixelGrid
-from quietzone.tasks.losses.bound import ALLOWANCE_DB, least_losses_db
+from quietzone.study.area.pixels import TILE, PixelGrid
+from quietzone.tasks.losses.bound import ALLOWANCE_DB, least_block_losses_db
 from quietzone.tasks.losses.loss import tile_losses
 
 PERCENTS = [0.001, 0.1, 2, 20, 50]
@@ -38,7 +38,8 @@ def plain(heights=None, shore=FAR_FROM_SEA):
 
 def bound_db(spec, ground, grid, tiles=None, covers=None):
     tiles = tiles or grid.tiles()
-    return least_losses_db(spec, ground, grid, tiles, covers or ["all"] * len(tiles))
+    covers = covers or ["all"] * len(tiles)
+    return least_block_losses_db(spec, ground, grid, tiles, covers, TILE)[..., 0]
 
 
 @pytest.mark.parametrize("name", ["france", "riviera"])
