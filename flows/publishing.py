@@ -53,7 +53,7 @@ class Publishing(NamedTuple):
         return Publisher(publication, name, areas, self.population, self.publish_losses, keep)
 
     def anywhere(self) -> "Publishing":
-        """With paths that hold in any working folder."""
+        """A copy with absolute paths, which works from any working folder."""
         is_file = self.population is not None and Path(self.population).is_file()
         return self._replace(
             publish=self.publish and Store.at(self.publish).url,

@@ -94,7 +94,7 @@ class RunLayers:
         return f". Or add --select transmitter={kinds[0]}, which has it." if kinds else ""
 
     def _channel_zone(self, name: str, places: Places, selections: Sequence[str]) -> Layer:
-        """Of the transmitters that have the selected channels."""
+        """The exclusion zone of the transmitters that have the selected channels."""
         if not name.endswith("excluded"):
             raise InputError(
                 f"--select {channels.AXIS} gives a channel's zone, which is the layer excluded. A "

@@ -115,7 +115,7 @@ def _sum_windows(
     raster: Payload[Path] | None,
     windows: Sequence[tuple[Window, np.ndarray]],
 ) -> list[list[list[_Sums]]]:
-    """By window, by batch of its shapes, and by view."""
+    """The sums over the shapes, nested by window, by batch of its shapes, and by view."""
     edges, results = payload.get(), []
     with _opened(raster) as counts:
         for window, numbers in windows:

@@ -119,7 +119,7 @@ class Pixels:
 
 
 class Values(NamedTuple):
-    """Of a window's pixels, row by row."""
+    """The values at a window's pixels, row by row."""
 
     margin_db: np.ndarray
     site: np.ndarray

@@ -172,7 +172,7 @@ class Workers(Executor):
         self._stopped = True
 
     def again(self) -> "Workers":
-        """The same workers, for work that is stopped apart."""
+        """The same workers, in an object that can be closed without closing this one."""
         return Workers(self._executor, self.sender)
 
     def thread_count(self) -> int:

@@ -69,7 +69,7 @@ class NightFiles:
         return assets | (self._under_its_name(assets) if is_alike else {})
 
     def totals(self, name: str | None = None) -> dict[str, Any] | None:
-        """Those of the table of areas, with its warnings."""
+        """The totals of the table of areas, with its warnings."""
         return self._areas.totals(self._drawn()["areas"], name) if self._areas else None
 
     def transmitters(self) -> list[dict[str, Any]]:

@@ -121,7 +121,7 @@ class Layout(Table):
 
 
 class FlagLayout(Layout):
-    """As the flags of a command give it."""
+    """A list's layout, as the flags of a command give it."""
 
     @classmethod
     def called(cls, key: str) -> str:
@@ -134,7 +134,7 @@ class FlagLayout(Layout):
 
 
 class ArgumentLayout(Layout):
-    """As the arguments of a Python function give it."""
+    """A list's layout, as the arguments of a Python function give it."""
 
     @classmethod
     def spelt(cls, key: str, value: str | Mapping[str, str]) -> str:

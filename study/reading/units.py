@@ -65,7 +65,7 @@ class Level:
 
     @property
     def width_hz(self) -> float:
-        """Of a study's limit or EIRP, which always has one."""
+        """The bandwidth of a study's limit or EIRP, which always has one."""
         assert self.bandwidth_hz is not None
         return self.bandwidth_hz
 

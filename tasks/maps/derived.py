@@ -148,7 +148,7 @@ class DerivingTask:
     def __call__(
         self, orders: Sequence[TileToDerive]
     ) -> list[tuple[DerivedTileSummary, LedgerPage, bool]]:
-        """Also says whether each tile had to be made."""
+        """Store the tiles. Returns each one's summary, ledger page, and whether it was computed."""
         store = next(iter(self.targets.values())).store
         writers = [LedgerWriter(store, order.earlier) for order in orders]
         lacking = store.each(lambda each: self._take(*each), zip(orders, writers, strict=True))

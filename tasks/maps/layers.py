@@ -197,7 +197,7 @@ class Recipe:
 
     @property
     def names(self) -> list[str]:
-        """Of the layers that each site has."""
+        """The names of the layers that each site has."""
         names = ["loss_db", "margin_db", "excluded", *self.study.layers]
         names += [RULING_BAND] * bool(self.bands) + [*self.words]
         if len(self.study.sites) > 1:  # the count is over all sites

@@ -43,7 +43,7 @@ def affected_sites(study: Study, emitters: Emitters) -> np.ndarray:
 
 
 def affected_on_other_channels(study: Study, emitters: Emitters) -> np.ndarray:
-    """The same, on any channel of the station's plan."""
+    """Which sites each station can affect, on any channel of its plan."""
     memo = SpectrumCache.of(study)
     kinds: list[Transmitter] = []
     plans: dict[tuple[str, float], tuple[int, ...]] = {}
@@ -75,7 +75,7 @@ class Finding(NamedTuple):
     bearing_deg: np.ndarray
 
     def at_worst(self, values: Any) -> np.ndarray:
-        """For each station, at its worst time percentage."""
+        """Each station's value at its worst time percentage."""
         if len(self.margin_db) == 1:
             return (values + np.zeros(self.margin_db.shape))[0]
         percent = self.margin_db.argmin(axis=0)

@@ -116,7 +116,7 @@ class _Sheet:
 
 
 class CachedTerrain:
-    """Of some files, on one lattice."""
+    """The cached terrain of some files, on one lattice."""
 
     def __init__(self, files: TerrainFiles, lattice: Lattice) -> None:
         terrain, self._lock = files.terrain, threading.RLock()

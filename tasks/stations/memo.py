@@ -49,7 +49,7 @@ class SpectrumCache:
         return self.get("victims", lambda: self._study.victims_of(site), site)
 
     def spectra(self, site: Site, kind: Transmitter) -> list[Spectrum]:
-        """For each band that it can affect."""
+        """The transmitter's spectrum in each band of the site that it can affect."""
 
         def made() -> list[Spectrum]:
             spectra = (Spectrum(victim, kind) for victim in self.victims(site))

@@ -66,7 +66,7 @@ class PreloadedTerrain:
                 self._kept.keep_in_memory(MOST_READ_AHEAD_BYTES)
 
     def map_lattice(self, sites: list[int]) -> MapLattice:
-        """Of the study with only these sites."""
+        """The lattice that a map of the study would use, if it had only these sites."""
         with self._lock:
             if (key := tuple(sites)) not in self._lattices:
                 if len(self._lattices) >= _MOST_LATTICES:

@@ -141,7 +141,7 @@ def _is_same(one: SourceFile, other: SourceFile) -> bool:
 
 
 class _Planner:
-    """Of stations that have the same `sites` in reach."""
+    """Plans the terrain for stations that have the same `sites` in reach."""
 
     def __init__(
         self,
@@ -250,7 +250,7 @@ class _Planner:
         return shapely.union_all(shapes)
 
     def groups(self) -> list[np.ndarray]:
-        """By lattice."""
+        """The stations, grouped by the lattice on which their paths are read."""
         stations, files, mapped = self._stations, self._files, self._map.file
         rivals = list(takewhile(lambda file: not (mapped and _is_same(file, mapped)), files))
         lattices = [file.lattice for file in rivals] + ([mapped.lattice] if mapped else [])

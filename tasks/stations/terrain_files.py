@@ -94,7 +94,7 @@ class TerrainFiles:
         return self._hashes[path]
 
     def inputs(self, height_files: list[Path]) -> dict[str, str]:
-        """As `TerrainPlan.inputs`."""
+        """The hash of each input file by its name, as `TerrainPlan.inputs` gives it."""
         masks = (
             [] if self.terrain.land_sea == "inland" else self.mask_paths or [globe.archive_path()]
         )

@@ -44,7 +44,7 @@ class Sum(NamedTuple):
 
 
 class SiteVerdicts(NamedTuple):
-    """For each row that can affect the site."""
+    """One site's verdict on each row that can affect it."""
 
     rows: np.ndarray
     ends: np.ndarray  # the one of its ends that rules
@@ -80,7 +80,7 @@ class _Worst:
 
 
 def judge(ground: OnGround, number: int, chosen: np.ndarray, has_budgets: bool) -> SiteVerdicts:
-    """Of some of a ground's emitters at one of its sites.
+    """The verdicts of one site on the chosen emitters.
 
     A row's verdict is the worst over its ends, and the site's antennas, bands and criteria.
     """

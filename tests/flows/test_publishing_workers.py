@@ -44,7 +44,7 @@ def test_distant_workers_publish_what_threads_do(tmp_path, client, monkeypatch):
         )
 
 
-def test_a_parcel_that_changed_in_the_store_is_not_opened(tmp_path):
+def test_a_payload_that_changed_in_the_store_is_not_opened(tmp_path):
     payload = workers.PayloadSender(Store.at(tmp_path), "parcels").send([1, 2])
     assert payload.get() == [1, 2]
     next(tmp_path.glob("parcels/*")).write_bytes(b"other")
