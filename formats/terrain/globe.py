@@ -3,6 +3,8 @@
 Importing that package unpacks 933 MB, so its archive is streamed instead.
 """
 
+import os
+import struct
 import threading
 import zipfile
 from collections.abc import Iterator
@@ -12,6 +14,7 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
+from isal import igzip_lib
 
 from quietzone.formats.terrain.lattice import Lattice, nearest
 from quietzone.study.errors import QuietzoneError
@@ -46,18 +49,29 @@ def is_sea(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     return bits.take(col // 8, 1)[row - top] & (128 >> col % 8).astype(np.uint8) != 0
 
 
+def _deflated_mask() -> bytes:
+    """The mask's file as it lies in the archive, still compressed."""
+    with archive_path().open("rb") as file, zipfile.ZipFile(file) as archive:
+        member = archive.getinfo("mask.npy")
+        file.seek(member.header_offset)
+        name_bytes, extra_bytes = struct.unpack("<26xHH", file.read(30))
+        file.seek(name_bytes + extra_bytes, os.SEEK_CUR)
+        return file.read(member.compress_size)
+
+
 @cache
 def _stream() -> Iterator[np.ndarray]:
     """The bands that have not been read yet."""
     step = 10  # rows that stay in the processor's cache
     try:
-        with zipfile.ZipFile(archive_path()) as archive, archive.open("mask.npy") as file:
-            np.lib.format.read_magic(file)
-            np.lib.format.read_array_header_1_0(file)
-            for _ in range(_ROWS // _BAND_ROWS):
-                parts = (file.read(step * _COLS) for _ in range(_BAND_ROWS // step))
-                bits = [np.packbits(np.frombuffer(each, np.uint8)) for each in parts]
-                yield np.reshape(bits, (_BAND_ROWS, -1))
+        # ISA-L inflates several times as fast as the zlib that zipfile would use.
+        inflate = igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_DEFLATE).decompress
+        (header_bytes,) = struct.unpack("<8xH", inflate(_deflated_mask(), 10))  # of a .npy file
+        inflate(b"", header_bytes)
+        for _ in range(_ROWS // _BAND_ROWS):
+            parts = (inflate(b"", step * _COLS) for _ in range(_BAND_ROWS // step))
+            bits = [np.packbits(np.frombuffer(each, np.uint8)) for each in parts]
+            yield np.reshape(bits, (_BAND_ROWS, _COLS // 8))
     except (Exception, KeyboardInterrupt):  # the next call then starts again
         _stream.cache_clear()
         _BANDS.clear()
