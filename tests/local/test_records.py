@@ -279,3 +279,17 @@ def test_the_terminal_leads_with_the_summary_and_names_few_sites(tmp_path):
     assert done.stdout.startswith("0 pass, 1 fail, 0 not checked.")
     assert set(re.findall(r"site\d+", done.stdout)) == {f"site{n}" for n in range(5)}
     assert "26 more sites" in done.stdout
+
+
+def test_a_warning_s_table_is_set_apart_and_its_names_stay_text(tmp_path):
+    sites = [DISH | {"name": name, "altitude_m": 500} for name in ("<b>one", "two")]
+    lines = "id,lon,lat", f"a,{at(90)}"
+    done, pages = checked(tmp_path, lines, study=FLAT | {"sites": sites})
+    table = [
+        "  Site      Altitude m  Terrain m  Height used m",
+        "  '<b>one'       500.0          0            500",
+        "  'two'          500.0          0            500",
+    ]
+    assert "\n".join(table) in done.stderr
+    (shown,) = re.findall("<pre>(.*?)</pre>", pages["a.html"], re.S)
+    assert unescape(shown).splitlines() == table and "<b>" not in shown
