@@ -24,6 +24,8 @@ def with_units_row(table: ListTable) -> ListTable:
     if not table.rows:
         return table
     units = tuple("" if cell in GAPS else cell.strip("()[] ") for cell in table.rows[0].cells)
+    if not any(units) and len(table.rows) > 1:  # only dashes: no column has a unit
+        return replace(table, rows=table.rows[1:])
     if not any(units) or not all(find_unit(u) or u.lower() in ("", "min", "sec") for u in units):
         return table
     is_an_id = not any(units[1:])  # of a row with nothing else, such as "M"

@@ -144,6 +144,11 @@ def test_a_title_about_positions_is_warned_of(tmp_path, title):
     assert title in warning
 
 
+def test_a_row_of_dashes_under_the_header_states_no_unit(tmp_path):
+    path = titled(tmp_path, "Heights in feet", "height\n-,-,-")
+    assert station(path).height_m == pytest.approx(30.48)
+
+
 TWO = "id,lon,lat,eirp_w\nA,2.5,20.5,10\nB,3.5,21.5,30\n"
 
 
