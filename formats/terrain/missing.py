@@ -43,7 +43,7 @@ def by_tile(geometry: shapely.Geometry) -> dict[Tile, shapely.Geometry]:
 def missing_terrain(tiles: Collection[Tile], *, wide_void: bool = False) -> MissingTerrainError:
     names = tile_names(tiles)
     listed = some_of(names, _MOST_NAMED)
-    cause = f" A source has a gap there that is too wide to interpolate (over {WIDEST_VOID_DEG}°)."
+    cause = f" A source has a nodata gap there, too wide to interpolate (over {WIDEST_VOID_DEG}°)."
     error = MissingTerrainError(
         f"Terrain is missing over land, in the area or on a path to it: {listed}."
         f"{cause if wide_void else ''} Download it with `quietzone terrain fetch STUDY`, or add a "
