@@ -43,7 +43,7 @@ def mapped(study: Keys | Path, terrain: Sequence[Path] | None = None) -> xr.Data
 
 
 def area_km2(pixels: xr.DataArray) -> float:
-    """Of the true pixels of a projected map."""
+    """The area of the true pixels of a projected map."""
     return float(pixels.sum()) * (float(pixels.x[1] - pixels.x[0]) / 1000) ** 2
 
 
@@ -51,10 +51,6 @@ def separation_km(study: Keys, bearing_deg: float = 0) -> dict[tuple[str, str], 
     """On flat ground at the study's own powers, by site and transmitter."""
     found, _ = separations(read_study(study), bearing_deg)
     return {(each.site, each.transmitter): each.own_km for each in found}
-
-
-def listed(values: Iterable[float], decimals: int = 1) -> str:
-    return ", ".join(f"{value:,.{decimals}f}" for value in values)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

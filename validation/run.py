@@ -7,21 +7,29 @@ their names. Naming sections, as in `3_maido`, prints those and leaves the page 
 import importlib
 import os
 import sys
+import textwrap
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 INTRODUCTION = """\
 # Validation
 
-Quietzone beside the ITU's validation examples and five sharing studies by ANFR, the French
-frequency agency. Where a report leaves a parameter out, the [example](tutorial.md#more-examples)
-states the one chosen, and a table here shows how much it matters. None was tuned to a published
-number.
+This page compares Quietzone with the ITU's reference values, with other programs, and with five
+sharing studies by ANFR, the French frequency agency. Where a report omits a parameter, our study in
+`examples/` states an assumption. No assumption was tuned to match a published result.
+In the tables, each row under "Change" varies one assumption.
 
-`make validation` writes this whole page. It needs the reference data, which may not be
-redistributed, in `../shared` or `$QUIETZONE_SHARED`. The terrain there is real 3″ SRTM for a few
-tiles, and otherwise coarse: 15″ in steps of 32 m for France, and 250 m for Réunion.
+`make validation` writes this page. It reads the reference data, which we may not redistribute, from
+`../shared` or `$QUIETZONE_SHARED`. Apart from a few 3″ SRTM tiles, the terrain is coarse: 15″ with
+height steps of 32 m for France, and 250 m for Réunion.
 """
+
+
+def wrapped(page: str) -> str:
+    """The page with its prose in lines of 100 characters. Tables stay as they are."""
+    fill = textwrap.TextWrapper(100, break_long_words=False, break_on_hyphens=False).fill
+    blocks = page.strip().split("\n\n")
+    return "\n\n".join(each if each.startswith("|") else fill(each) for each in blocks) + "\n"
 
 
 def main() -> None:
@@ -38,7 +46,7 @@ def main() -> None:
     if names:
         print("\n".join(parts))
     else:
-        page = "\n".join([INTRODUCTION, *parts])
+        page = wrapped("\n".join([INTRODUCTION, *parts]))
         (ROOT / "docs/validation.md").write_text(page, encoding="utf-8")
 
 

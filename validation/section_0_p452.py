@@ -61,14 +61,13 @@ def section(shared: Path) -> str:
     return f"""
 ## P.452
 
-{table(["Edition", "Reference", "Cases", "Worst error in Lb, dB"], editions)}
+{table(["Edition", "Reference", "Cases", "Largest error, dB"], editions)}
 
-The ITU has no examples for edition 14. pycraf approximates gas absorption, so that comparison is
-made below 3 GHz, and at 50 % of the time.
+The ITU has no examples for edition 14. That comparison is made at 50 % of the time and below 3 GHz,
+because pycraf approximates gas absorption.
 
-On real 3″ terrain in the Eifel, against Py452 on each of {len(lon):,} points' own profiles:
+Station checks use the exact method. Maps normally use the sweep, and are rounded to 1/128 dB. On 3″
+terrain in the Eifel, the two methods differ from Py452 as follows, at {len(lon):,} points:
 
-{table(["Method", "Median error, dB", "95th percentile", "99th", "Worst"], eifel)}
-
-The sweep's grid is rounded to 1/128 dB. Station checks use the exact method.
+{table(["Method", "Median, dB", "95th percentile", "99th", "Largest"], eifel)}
 """

@@ -20,12 +20,10 @@ def section(shared: Path) -> str:
     rows = []
     for case, path in cases:
         if case["vapour_g_m3"] == 7.5 and case["row"] == 100:
-            gases = path.gas_db_per_km, case["lines_db_km"], case["approximate_db_km"]
             by_lines_db = case["diffracted_db"] + case["lines_db_km"] * path.distance_km
             losses_db = path.loss_db, by_lines_db, case["loss_db"]
-            rows.append((f"{case['frequency_ghz']:g}", *(f"{g:.3f}" for g in gases), *losses_db))
-    header = ["GHz", "γ, dB/km: ours", "pycraf, lines", "pycraf, approximate"]
-    header += ["Lb, dB: ours", "pycraf, lines", "pycraf, approximate"]
+            rows.append((f"{case['frequency_ghz']:g}", *losses_db))
+    header = "GHz", "Quietzone", "pycraf, line by line", "pycraf, approximate"
     areas = []
     for name, air in _AIRS.items():
         study = example("bure_car_radars", propagation=air, area={"resolution": "250 m"})
@@ -33,18 +31,17 @@ def section(shared: Path) -> str:
     return f"""
 ## P.452 above 50 GHz
 
-Gas absorption agrees with the ITU's {len(gas)} values for P.676 from 1 to 120 GHz, within
-{np.abs(gas).max():.1g} of each. Gas apart, diffraction, troposcatter and ducting agree with pycraf
-2.1.0 within {worst_db:.3f} dB, in {len(cases)} cases from 55 to 100 GHz. On one path of 11 km:
+Gas absorption matches the ITU's {len(gas)} values for P.676, with a relative error of at most
+{np.abs(gas).max():.1g}. Without gas, {len(cases)} paths agree with pycraf within {worst_db:.3f} dB.
+With gas, an 11 km path has these losses in dB:
 
 {table(header, rows)}
 
-pycraf's P.452 takes gas from P.676's approximate method. The columns "lines" put its line-by-line
-method in that place. Its oxygen is the ITU's, but it has another table of water lines, whose vapour
-absorbs 13.6 % more than the ITU's values from 60 to 100 GHz. Given that table, Quietzone's sum
-gives pycraf's figures.
+pycraf normally uses P.676's approximate method. Its line-by-line method has a different table of
+water lines, which absorbs 13.6 % more than the ITU's from 60 to 100 GHz. With that table, Quietzone
+gives pycraf's values.
 
-The air decides the zone. For `examples/bure_car_radars.toml`, at 250 m:
+The assumed air changes the zone of `bure_car_radars.toml`, within 100 km:
 
 {table(["Air", "Excluded, km²"], areas)}
 """

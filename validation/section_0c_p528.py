@@ -4,13 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import test_p528_tables as itu
-from common import table
 
 from quietzone.kernels.p528.predict import make_height_pairs
 from quietzone.kernels.p528.two_rays import at_distance
 
 
-def _row(shared: Path, mhz: int) -> tuple[object, ...]:
+def _errors_db(shared: Path, mhz: int) -> np.ndarray:
     paths, expected_db = itu.itu_table(shared, mhz)
     errors_db = abs(itu.errors_db(mhz, paths, expected_db))
     off = (errors_db > 0.1).any(axis=0)
@@ -20,27 +19,24 @@ def _row(shared: Path, mhz: int) -> tuple[object, ...]:
     is_beyond = paths[0, off] >= terminals.sight_km
     if not (is_beyond | (at_distance(terminals, paths[0, off]).elevation_rad < 0)).all():
         raise SystemExit(f"P.528 misses the ITU's tables at {mhz} MHz, on a rising ray")
-    usual_db, count = np.percentile(errors_db, 99), (errors_db > 0.1).sum()
-    return f"{mhz:,}", errors_db.size, f"{usual_db:.3f}", count, f"{errors_db.max():.2f}"
+    return errors_db
 
 
 def section(shared: Path) -> str:
-    rows = [_row(shared, mhz) for mhz in itu.FREQUENCIES_MHZ]
-    values, exceptions = (sum(row[column] for row in rows) for column in (1, 3))
-    header = "MHz", "Values", "99 % are within, dB", "Over 0.1 dB", "Worst, dB"
+    errors_db = np.array([_errors_db(shared, mhz).ravel() for mhz in itu.FREQUENCIES_MHZ])
+    exceptions = (errors_db > 0.1).sum(axis=1)
+    worst_ghz = itu.FREQUENCIES_MHZ[exceptions.argmax()] / 1000
     return f"""
 ## P.528
 
-The ITU's tables for edition 5 cover 18 pairs of heights, distances up to 1,000 km and five time
-percentages, for horizontal polarization. They are rounded to 0.1 dB. Their 150 values for two
-antennas at one point are left out. Of the other {values:,}, all but {exceptions} are met within
-0.1 dB.
+The ITU's tables for edition 5 cover 18 pairs of heights, five time percentages and up to 1,000 km.
+They are for horizontal polarization, and are rounded to 0.1 dB. We omit 150 values whose antennas
+coincide. Of the other {errors_db.size:,}, **{exceptions.sum()} differ by more than 0.1 dB**, and
+{exceptions.max()} of those are at {worst_ghz:g} GHz. The largest difference is
+{errors_db.max():.2f} dB.
 
-{table(header, [(mhz, f"{count:,}", *rest) for mhz, count, *rest in rows])}
-
-Every exception is on a path whose ray dips below the lower antenna, or just beyond the horizon,
-where the multipath is taken from such a ray. That ray is nearly level, so 1 m in the height of its
-lowest point changes its length by kilometres, and with it the gas loss and the fading. Quietzone
-solves for that height exactly. Moving it by 1.5 m at most brings every exception within 0.1 dB,
-which suggests that the tables were made with a search that stops at about that precision.
+Each of these values depends on a nearly level ray that dips below the lower antenna. A change of 1
+m in that ray's lowest height changes its length by kilometres. Quietzone solves for that height
+exactly. Moving that height by at most 1.5 m removes every difference, so the tables probably come
+from a less precise search.
 """

@@ -1,4 +1,7 @@
-"""Every 4G site of France against Nançay: one at a time, and all together."""
+"""Every 4G site of France against Nançay: one at a time, and all together.
+
+The data loss of a solved measure comes from fresh trials, which did not choose the measure.
+"""
 
 import tempfile
 import warnings
@@ -13,8 +16,7 @@ from quietzone.formats.lists.sites import read_study
 
 
 def _loss(data: xr.Dataset, name: str = "data_loss") -> str:
-    figures = (float(data[f"{name}{bound}_percent"]) for bound in ("", "_low", "_high"))
-    return "{:.2f} ({:.2f} to {:.2f})".format(*figures)
+    return f"{float(data[f'{name}_percent']):.2f}"
 
 
 def _excess_db(data: xr.Dataset) -> str:
@@ -61,37 +63,46 @@ def section(shared: Path) -> str:
             _excess_db(shared_time),
         ),
         (
-            "The same, if each path has its own weather",
+            "The same, with independent weather on each path",
             failing,
             _loss(own_time),
             _excess_db(own_time),
         ),
-        ("Switch off the chosen stations", chosen.sum(), _loss(whole, "confirmed_stations"), ""),
         (
-            f"A radius of {radius_km:g} km",
+            "Switch off the stations that Quietzone chooses",
+            chosen.sum(),
+            _loss(whole, "confirmed_stations"),
+            "",
+        ),
+        (
+            f"Exclude a radius of {radius_km:g} km",
             whole.circle_stations,
             _loss(whole, "confirmed_exclusion"),
             "",
         ),
-        (f"A cut of {cut_db:.1f} dB", len(chosen), _loss(whole, "confirmed_power_cut"), ""),
+        (
+            f"Reduce all power by {cut_db:.1f} dB",
+            len(chosen),
+            _loss(whole, "confirmed_power_cut"),
+            "",
+        ),
     ]
-    header = "Measure", "Stations touched", "Data loss, %", "Level at 2 %, dB over the limit"
+    header = "Measure", "Stations affected", "Data loss, %", "98th percentile, dB over the limit"
+    furthest_km = whole.distance_km.values[~passes].max()
     return f"""
 ### The whole network against Nançay
 
-The report judges each station alone. Here are the {len(chosen):,} 4G sites of Arcep's list of 2018,
-as if each had three sectors of the station above, on half the time, with a filter of 20 dB. Alone,
-facing the telescope at 2 % of the time, {failing:,} of them fail, the furthest at \
-{whole.distance_km.values[~passes].max():.0f} km. As a [network](networks.md), in 100,000 trials:
+The report judges each station alone. We place that station at the {len(chosen):,} 4G sites of
+Arcep's 2018 list, with three sectors, 50 % activity and a 20 dB filter. Alone, {failing:,} stations
+fail, up to {furthest_km:.0f} km away. A [network simulation](networks.md) of 100,000 trials gives:
 
 {table(header, [(name, f"{int(count):,}", *figures) for name, count, *figures in rows])}
 
-**Passing one at a time does not protect the telescope.** The stations that pass add up to
-{_excess_db(shared_time)[1:]} dB over the limit; a check's power sum of them gives {sum_db:.1f} dB.
-Of the {chosen.sum():,} chosen stations, {(chosen & passes).sum():,} pass alone, and
-{(~chosen & ~passes).sum():,} that fail alone may stay. The last three losses are from fresh trials.
+**Checking stations one at a time does not protect the telescope.** Of the chosen stations,
+{(chosen & passes).sum():,} pass alone. A check's power sum of all that pass is {sum_db:.1f} dB over
+the limit.
 
-The tests hold the simulation to closed forms for one station, for binomial activity and for a
-Poisson field, and within 0.1 dB at the 98th percentile to plain NumPy: 300 stations on this
-terrain, with P.452's own loss at every time percentage.
+The last three data losses come from new trials, which had no part in choosing the measures. The
+tests compare this simulation with closed forms, and with an independent sum over 300 stations,
+which agrees within 0.1 dB.
 """

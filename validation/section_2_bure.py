@@ -16,12 +16,10 @@ WORKED = (
 )
 LEVELS_DBM = -25, 5, 35, 65
 CHANGES = {
-    "None: P.452-14, 22.355 GHz, 1013 hPa, 15 °C, one antenna at 2,561 m": {},
-    "No altitude: 8 m above the terrain": NO_ALTITUDE,
+    "None (P.452-14, 22.355 GHz, one antenna at 2,561 m)": {},
+    "Site altitude ignored": NO_ALTITUDE,
     "23.8 GHz": {"propagation": {"frequency_ghz": 23.8}},
-    "The air at the site: 740 hPa, 0 °C": {
-        "propagation": {"pressure_hpa": 740, "temperature_c": 0}
-    },
+    "Air at 740 hPa and 0 °C": {"propagation": {"pressure_hpa": 740, "temperature_c": 0}},
     "All twelve antennas": {"sites": {"positions": None}},
     "P.452-18": {"propagation": {"model": "p452-18"}},
 }
@@ -36,12 +34,10 @@ def _worked_db(frequency_ghz: float, width: str, criterion: str) -> float:
 
 
 def section(shared: Path) -> str:
-    worked = [
-        (f"{f:g}", width, f"`{c}`", db, _worked_db(f, width, c)) for f, width, c, db in WORKED
-    ]
+    error_db = max(abs(_worked_db(*case) - published_db) for *case, published_db in WORKED)
     cases = [(name, changes, france(shared)) for name, changes in CHANGES.items()]
-    cases.append(("The 15″ terrain alone", {}, france(shared)[1:]))
-    cases.append(("The 15″ terrain alone, and no altitude", NO_ALTITUDE, france(shared)[1:]))
+    cases.append(("15″ terrain only", {}, france(shared)[1:]))
+    cases.append(("15″ terrain only, site altitude ignored", NO_ALTITUDE, france(shared)[1:]))
     areas = []
     for name, changes, terrain in cases:
         study = example("bure_fixed_links", area={"resolution": "500 m"}, **changes)
@@ -50,18 +46,14 @@ def section(shared: Path) -> str:
     return f"""
 ## Fixed links near Bure (2020)
 
-`examples/bure_fixed_links.toml`. The loss that a link of 70 dBm needs:
-
-{table(["GHz", "Channel", "Criterion", "Published, dB", "Ours"], worked)}
-
-The report's other result is an isoEIRP map, with no figures to compare. It says that links of
-70 dBm may be barred beyond the map's edge. Here is the area in km², of the 31,400 within 100 km,
-where the allowed EIRP is under each level:
+`bure_fixed_links.toml` reproduces the report's four required losses. The largest difference is
+{error_db:.2f} dB. The report's map has no figures to compare, but it says that 70 dBm links may be
+excluded beyond its edge. Of the 31,400 km² within 100 km, this area in km² is excluded at each
+EIRP:
 
 {table(["Change", *(f"{dbm} dBm/MHz" for dbm in LEVELS_DBM)], areas)}
 
-The report used 1″ terrain. Ours is 3″ to the west and south, and 15″ from 7 km east of the site.
-Terrain matters most, then the array's extent. The report's altitude, 2,553 m at the ground, adds
-2 to 10 % to the areas. Behind mountains, edition 14's Deygout method gives much more loss than
-edition 18's Bullington method, which bars nearly the whole map at 65 dBm/MHz.
+The first row has air at 1013 hPa and 15 °C. The terrain matters most. The report used 1″ terrain.
+Ours is 3″ to the west and south, and 15″ from 7 km east of the site. Behind mountains, edition 14's
+Deygout method gives much more loss than edition 18's Bullington method.
 """

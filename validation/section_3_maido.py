@@ -15,12 +15,12 @@ PIXEL_KM2 = 0.00798  # 3″ at 21°S
 SITE_LON = 55.3836
 F699 = {"pattern": "f699", "gain_dbi": 35}
 LINK_CHANGES = {
-    "Ours: 40 dBm at 10 m, site at 2,205 m, P.452-14": {},
+    "Quietzone (P.452-14, 40 dBm, 10 m high, site at 2,205 m)": {},
     "55 dBm": {"transmitters": {"eirp": "55 dBm/250kHz"}},
     "Links at 3 m": {"transmitters": {"height_m": 3}},
     "Links at 15 m": {"transmitters": {"height_m": 15}},
     "Site at 2,185 m": {"sites": {"altitude_m": 2185}},
-    "No altitude: 5 m above the terrain": NO_ALTITUDE,
+    "Site altitude ignored": NO_ALTITUDE,
     "F.699's pattern": {"transmitters": {"antenna": F699}},
     "P.452-18": {"propagation": {"model": "p452-18"}},
     "Free space": {"propagation": {"model": "free-space", "time_percent": None}},
@@ -28,7 +28,7 @@ LINK_CHANGES = {
 ZONE_CHANGES = {
     "None": {},
     "Site at 2,185 m": {"sites": {"altitude_m": 2185}},
-    "No altitude: 5 m above the terrain": NO_ALTITUDE,
+    "Site altitude ignored": NO_ALTITUDE,
     "Site's gain 0 dBi": {"sites": {"gain_dbi": 0}},
     "Links at 5 m": {"transmitters": {"height_m": 5}},
 }
@@ -46,7 +46,7 @@ def _zones(changes: Keys, terrain: Path, land: shapely.Geometry) -> list[str]:
     zone = mapped(example("maido_fixed_links", **changes), [terrain]).zone
     lon, lat = np.meshgrid(zone.x, zone.y)
     codes = zone.values * shapely.contains_xy(land, lon, lat)
-    cells = [" / ".join(f"{(c == code).sum() * PIXEL_KM2:.1f}" for code in (1, 2)) for c in codes]
+    cells = [f"{(c == code).sum() * PIXEL_KM2:.1f}" for c in codes for code in (1, 2)]
     return [*cells, f"{100 * (lon[np.isin(codes[1], (1, 2))] < SITE_LON).mean():.0f}"]
 
 
@@ -58,25 +58,24 @@ def section(shared: Path) -> str:
     ]
     land = read_polygon(shared / "terrain/reunion_border.geojson")
     zones = [(name, *_zones(changes, terrain, land)) for name, changes in ZONE_CHANGES.items()]
+    emissions = "40 dBm", "55 dBm", "Spurious"
+    header = [f"{emission}, {zone}" for emission in emissions for zone in ("forbidden", "off-axis")]
     return f"""
 ## Fixed links near Maïdo (2013)
 
-`examples/maido_fixed_links.toml`. The level of each link at the site, in dBm at 0 dBi:
+The report gives the level of seven links at the site, to the nearest 10 dB, without their power,
+height or tilt. `maido_fixed_links.toml` gives these levels, in dBm at 0 dBi:
 
 {table(["", *(f"FH{n}" for n in range(1, 8))], [("Published", *PUBLISHED), *links])}
 
-The report gives levels to the nearest 10 dB, and no link's power, height or tilt. It puts the site
-"a little over 2,200 m" up, and the preset's antenna stands 5 m above that. The five links with a
-published level then come within 10 dB of it. FH3 and FH7 are behind ridges, where the edition
-matters, and FH7 is at least 11 dB louder than published. The 250 m terrain rounds the summit off
-to 2,122 m. Without its altitude the antenna cannot see the slope, and those five levels are 25 to
-44 dB too low.
+Five links agree within 10 dB. **FH7 is at least 11 dB stronger than published.** Like FH3, it is
+behind a ridge, where the model matters. The coarse terrain lowers the summit to 2,122 m, so the
+site needs the report's altitude, "a little over 2,200 m", to see the slope.
 
-The land in km² that is forbidden / allowed only off axis:
+A link is forbidden, or must point off-axis, on this much land in km²:
 
-{table(["Change", "40 dBm", "55 dBm", "55 dBm, spurious", "West of the site at 55 dBm, %"], zones)}
+{table(["Change", *header, "Share to the west at 55 dBm, %"], zones)}
 
-As published, the constrained land is on the western slope. The report forbids a band down that
-slope, which appears here too, but not without the site's altitude. The bounds between zones are the
-published ones by construction: the link's power, and that less 60 dB.
+The spurious case is for a 55 dBm link. As published, most of this land is on the western slope. The
+report's forbidden band down that slope appears only if the site has its altitude.
 """

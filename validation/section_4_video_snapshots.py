@@ -44,7 +44,7 @@ def _handset() -> str:
     name = "snapshot_link_into_handset"
     as_dbm = {"mask": None, "channel": None, "eirp": "-47 dBm/10MHz"}
     studies = {
-        "Ours": example(name),
+        "Quietzone": example(name),
         "No fading": example(name, monte_carlo={"fading_db": 0}),
         "Class B at 10 m": _changed(example(name), "transmitters", "height_m", [1.5, 10]),
         "dBW read as dBm": _changed(
@@ -58,7 +58,7 @@ def _handset() -> str:
     for label, study in studies.items():
         median, blocked = _separations(study, ("in_band", 50), ("blocking", 1), scale=1000)
         rows.append((label, median[0], blocked[0], blocked[1], blocked[3]))
-    header = "", "I/N, class A, 50 %", "Blocking, A, 1 %", "B, 1 %", "B from 2720 MHz, 1 %"
+    header = "", "I/N, A", "Blocking, A", "Blocking, B", "Blocking, B at 2720 MHz"
     return table(header, rows)
 
 
@@ -77,20 +77,21 @@ def _base_station() -> str:
     for label, study in studies.items():
         percents = _percents(study)[1]
         cells = [
-            "{:.2f} ({:.2f}-{:.2f})".format(*curve[:, curve[0].argmax()])
+            f"{curve[0].max():.2f}"
             for criterion in ("blocking", "in_band")
             for curve in percents[criterion].swapaxes(0, 1)
         ]
         rows.append((label, *cells, f"{percents['noise'][0, 0, 0]:.3f}"))
-    return table(("Change", "Blocking, A", "B", "C/(N+I), A", "B", "Noise alone"), rows)
+    header = "Change", "Blocking, A", "Blocking, B", "C/(N+I), A", "C/(N+I), B", "Noise alone"
+    return table(header, rows)
 
 
 def _radar() -> str:
     name = "snapshot_radar_into_link"
     studies = {
-        "None: open ground, 50 MHz apart, 10 % of failures": (example(name), 10),
-        "50 % of failures": (example(name), 50),
-        "1 % of failures": (example(name), 1),
+        "None (open ground, 50 MHz apart, 10 % fail)": (example(name), 10),
+        "50 % fail": (example(name), 50),
+        "1 % fail": (example(name), 1),
         "Suburban": (example(name, propagation={"environment": "suburban"}), 10),
         "20 MHz apart": (example(name, transmitters={"frequency_mhz": 2720}), 10),
         "Wanted signal of −52 dBm": (_with_wanted(name, level="-52 dBm"), 10),
@@ -98,44 +99,41 @@ def _radar() -> str:
     rows = []
     for label, (study, percent) in studies.items():
         (km,) = _separations(study, ("any", percent))
-        rows.append((label, ", ".join(km[:3]), ", ".join(km[3:])))
-    return table(("Change", "Class A", "Class B"), rows)
+        rows.append((label, *km))
+    pairs = (f"{link}, {radar}" for link in "AB" for radar in ("maritime", "ATC", "weather"))
+    return table(("Change", *pairs), rows)
 
 
 def section(shared: Path) -> str:
     return f"""
 ### Snapshots
 
-The report gives these as curves, which the text that we have lacks, and sums them up in words. Ours
-have 100,000 trials, so a distance is good to about 3 %.
+Our copy of the report lacks its curves, so we compare with its text. With 100,000 trials, our
+distances are accurate to about 3 %.
 
-**A link into an LTE handset**, `examples/snapshot_link_into_handset.toml`. The distance in metres
-for a share of failures, with the link at 2700 MHz unless stated:
+`snapshot_link_into_handset.toml` gives the distance in metres at which 50 % of LTE handsets fail on
+I/N, or 1 % on blocking. We read the report's "negligible" as 1 %.
 
 {_handset()}
 
-**Our distances are about 30 times the published ones.** That is 30 dB in free space, and all four
-published results reappear if the link's powers in dBW are read as dBm, as in the last row. By hand:
-−47 dBW is −17 dBm, so a limit of −101 dBm behind 3.5 dB of body loss needs 80.5 dB, which is 93 m.
-The report appears to mix the two units; its own calculation is not given. The 1 % is our reading of
-its word "negligible".
+**Our distances are about 30 times the published ones**, which is 30 dB. The report seems to read
+dBW as dBm, since the last row reproduces all its results. By hand, −47 dBW is −17 dBm. A limit of
+−101 dBm with 3.5 dB of body loss then needs 80.5 dB, or 93 m.
 
-**An LTE base station into a link**, `examples/snapshot_base_station_into_link.toml`. Published:
-negligible. The percentage of failures at the worst distance, with its 95 % interval:
+`snapshot_base_station_into_link.toml` gives the percentage of links that fail at the worst
+distance. The report finds it negligible.
 
 {_base_station()}
 
-Blocking is as published: negligible, unless a class B antenna faces the station. C/(N+I) is
-negligible only if the station's −30 dBm/MHz is an EIRP; we add its antenna's 18 dBi. The report's
-wanted signal of −59 dBm loses more than its intended 0.01 % to noise alone. Its own sum for that
-level gives −52 dBm, which does meet it.
+Blocking is negligible, unless a class B antenna faces the station. **C/(N+I) failures are
+negligible only if the station's −30 dBm/MHz is an EIRP**, whereas we add 18 dBi of gain. With the
+report's wanted signal of −59 dBm, noise alone exceeds its target of 0.01 %. Its own calculation
+gives −52 dBm, which meets that target.
 
-**A radar into a link**, `examples/snapshot_radar_into_link.toml`. Published: 5 to 30 km, with no
-model, frequency offset or share of failures. In km, for maritime, ATC and weather radars:
+`snapshot_radar_into_link.toml` gives the separation of a link from a radar, in km:
 
 {_radar()}
 
-Class A spans about the published range. Class B, with 17 dBi at 10 m, needs far more room under
-every assumption here. Too much is left unsaid for a
-closer comparison.
+The report gives 5 to 30 km, with no model, frequency offset or failure rate. Class A roughly
+agrees. **Class B, with 17 dBi at 10 m, needs much longer distances** under every assumption.
 """

@@ -12,7 +12,7 @@ from quietzone.local.separation import FURTHEST_KM
 PERIODS = 20_000
 MODELS: dict[str, Keys] = {
     "Free space": {"model": "free-space", "time_percent": 50},
-    "Free space to the radio horizon": {"model": "radio-horizon", "time_percent": 50},
+    "Free space to the horizon": {"model": "radio-horizon", "time_percent": 50},
     "P.528, 50 % of the time": {"model": "p528-5", "time_percent": 50},
     "P.528, 2 % of the time": {"model": "p528-5", "time_percent": 2},
 }
@@ -25,7 +25,7 @@ def _losses() -> str:
     for km in 50, 200, 298.6, 350, 400, 500:
         paths = [path_loss([0, km / 2, km], 0, time_percent=p, **link) for p in (2, 50)]
         rows.append((f"{km:g}", paths[0].free_space_db, *(each.loss_db for each in paths)))
-    return table(("Distance km", "Free space", "P.528, 2 %", "P.528, 50 %"), rows)
+    return table(("Distance, km", "Free space", "P.528, 2 %", "P.528, 50 %"), rows)
 
 
 def _terminals() -> str:
@@ -35,7 +35,7 @@ def _terminals() -> str:
         ("Aero 1, one channel", "aero_1", 1),
         ("Aero 2", "aero_2", 21),
     ):
-        for label, model in ("Free space to the horizon", "free-space"), ("P.528", "p528-5"):
+        for label, model in ("Free space", "free-space"), ("P.528", "p528-5"):
             study = example(
                 f"terminal_{kind}",
                 propagation={"model": model},
@@ -46,7 +46,7 @@ def _terminals() -> str:
                 (found,) = simulated(study, store)["summary"]["scenarios"]
             sites = (each["data_loss_percent"]["estimate"] for each in found["sites"])
             rows.append((name, label, *sites, f"{found['solved_exclusion_km']['estimate']:g}"))
-    return table(("Type", "Model", "Nançay %", "Bordeaux %", "Radius km"), rows)
+    return table(("Type", "Model", "Nançay, %", "Bordeaux, %", "Radius, km"), rows)
 
 
 def _separations_km(name: str, model: Keys) -> list[list[float]]:
@@ -60,48 +60,36 @@ def _separations_km(name: str, model: Keys) -> list[list[float]]:
     return [[found[site, f"{m} m"] for m in CAMERA_HEIGHTS_M] for site in sites]
 
 
-def _cell(distances_km: list[float]) -> str:
-    return " / ".join(f"{km:.0f}" if km < FURTHEST_KM else "over 1,000" for km in distances_km)
-
-
 def _cameras() -> str:
     rows = []
     for label, model in MODELS.items():
         found = _separations_km("video_nancay", model) + _separations_km("video_radars", model)
-        rows.append((label, *(_cell(each) for each in found)))
-    return table(("Model", "Nançay", "Weather radar", "ATC radar"), rows)
+        cells = (f"{km:.0f}" if km < FURTHEST_KM else "> 1,000" for each in found for km in each)
+        rows.append((label, *cells))
+    victims = "Nançay", "Weather", "ATC"
+    return table(("Model", *(f"{v}, {m:,} m" for v in victims for m in CAMERA_HEIGHTS_M)), rows)
 
 
 def section(shared: Path) -> str:
-    low_m, high_m = CAMERA_HEIGHTS_M
     return f"""
 ## Aircraft
 
-Both reports take free space for aircraft. Here [P.528](models.md#p528) stands beside it.
-
-### Aeronautical terminals
-
-The loss in dB at 1,665 MHz, from 7,000 m to an antenna at 21 m:
+The reports use free space for aircraft. [P.528](models.md#p528) gives these losses in dB, at 1,665
+MHz from 7,000 m to an antenna 21 m high:
 
 {_losses()}
 
-`examples/terminal_aero_*.toml`, with {PERIODS:,} periods at an activity of 70 %. The table gives
-the data loss, and the radius that brings it down to 2 %. The report's radius is 298.6 km.
+For aeronautical terminals at 70 % activity, the model hardly changes the data loss. But free space
+stops at the radio horizon there, and ignores scatter beyond it. So **its exclusion radius is too
+small for a strong terminal**:
 
 {_terminals()}
 
-The data loss hardly changes, since aircraft in sight cause it. The radius does: the louder the
-terminal, the further its scattered signal counts beyond the horizon. A hard horizon is then
-lenient.
-
-### Airborne video links
-
-The link is of class C, at its greatest EIRP of 26 dBW, in channel N+1. The sites are those of
-`examples/video_nancay.toml` and `examples/video_radars.toml`. The report gives the link no height,
-so each cell holds the separations in km for heights of {low_m} m and {high_m:,} m.
+The report gives no height for a class C video link. At 26 dBW in channel N+1, these are its
+separations in km for two heights:
 
 {_cameras()}
 
-Free space alone has no horizon, and overstates the longest distances. With a hard horizon, every
-distance is shorter than P.528's at 2 % of the time.
+Plain free space has no horizon, so it overstates the longest separations. Free space that stops at
+the horizon always gives a shorter separation than P.528 at 2 % of the time.
 """

@@ -10,9 +10,9 @@ from quietzone.formats.lists.sites import read_study
 from quietzone.study.radio.spectrum import Spectrum
 
 _MODELS = (
-    ("P.2108 §3.1, height gain", "NTIA's test data, to 0.1 dB", cases.height_gain_errors_db),
-    ("P.2108 §3.2, statistical", "NTIA's test data, to 0.1 dB", cases.statistical_errors_db),
-    ("P.2108 §3.3, slant path", "NTIA's test data, to 0.1 dB", cases.slant_path_errors_db),
+    ("P.2108 §3.1, height gain", "NTIA", cases.height_gain_errors_db),
+    ("P.2108 §3.2, statistical", "NTIA", cases.statistical_errors_db),
+    ("P.2108 §3.3, slant path", "NTIA", cases.slant_path_errors_db),
     ("P.2109, building entry", "pycraf 2.1.0", cases.entry_loss_errors_db),
 )
 
@@ -26,8 +26,8 @@ def section(shared: Path) -> str:
     return f"""
 ## Clutter, buildings and field strengths
 
-{table(["Model", "Against", "Cases", "Largest difference, dB"], rows)}
+{table(["Model", "Reference", "Cases", "Largest difference, dB"], rows)}
 
-A wind turbine at CISPR 11's limit, `"{turbine.eirp}"`, needs {required_db:.1f} dB
-of loss to meet RA.769 at 611 MHz. pycraf's authors publish 150.9 dB.
+NTIA's values are rounded to 0.1 dB. `wind_turbines.toml` needs {required_db:.1f} dB of loss to meet
+RA.769 at 611 MHz, and pycraf's authors publish 150.9 dB.
 """

@@ -1,4 +1,9 @@
-"""The bound behind range_km = "auto", against the least loss of every pixel in random patches."""
+"""The bound behind range_km = "auto", against the least loss of every pixel in random patches.
+
+A patch has up to 48 × 48 pixels, on France at 15″ or the Riviera at 3″. Half of the sites and
+patches are on summits. Frequencies, time percentages, antenna heights of 1 to 1,000 m,
+refractivity, clutter, profile steps and methods are random too.
+"""
 
 from collections import defaultdict
 from pathlib import Path
@@ -18,16 +23,14 @@ def section(shared: Path) -> str:
             slacks[spec.propagation.model].append(bounds.slack_db(spec, land.ground, grid).min())
     rows = []
     for model, values in sorted(slacks.items()):
-        said = [each for each in values if np.isfinite(each)]
-        rows.append([f"`{model}`", len(said), min(said), *np.percentile(said, (5, 50))])
+        finite = [each for each in values if np.isfinite(each)]
+        rows.append([f"`{model}`", len(finite), min(finite), *np.percentile(finite, (5, 50))])
     return f"""
 ## The bound behind `range_km = "auto"`
 
-Each case is a random site and a patch of up to 48 × 48 pixels, 40 to 900 km away, on France at 15″
-or the Riviera at 3″. Half of the sites and patches are on summits. Frequencies, percentages,
-antennas of 1 to 1,000 m, refractivity, clutter, profile steps and methods are drawn too. The slack
-is the patch's least loss less [the bound](sites.md#the-bound-behind-auto), in dB, at the
-worst percentage. A negative one would be a fault.
+The true loss must never be below [this bound](sites.md#the-bound-behind-auto). Each case has a
+random site, random settings and a patch of terrain 40 to 900 km away. The patch's smallest loss
+exceeds the bound by this many dB:
 
-{table(["Model", "Cases", "Smallest slack", "5th percentile", "Median"], rows)}
+{table(["Model", "Cases", "Smallest", "5th percentile", "Median"], rows)}
 """
