@@ -16,7 +16,7 @@ from quietzone.views.text.simulation import label, worst_scenario
 
 
 def export_stations(run: Run, out: Path, layers: Sequence[str]) -> list[str]:
-    """Writes the chosen stations if there are any, or all of them with the layer `stations`."""
+    """Writes the chosen stations, or all with the layer `stations`. Returns words for them."""
     data = open_group(run.store, run.asset("layers"))
     known = ["chosen", "stations"]["chosen" not in data :]
     if len(layers) > 1 or (name := layers[0] if layers else known[0]) not in known:
@@ -24,7 +24,11 @@ def export_stations(run: Run, out: Path, layers: Sequence[str]) -> list[str]:
             f"--layer: for this network's {out.suffix} file, give {' or '.join(known)}."
         )
     write_whole(out, network.content(data.load(), out.suffix.lower(), name == "chosen"))
-    return [name]
+    if name == "stations":
+        return ["all the stations"]
+    if data["chosen"].any():
+        return ["the chosen stations"]
+    return ["no stations (none was chosen)"]
 
 
 def marked_stations(run: Run) -> tuple[list[dict[str, Any]], float | None, list[str]]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from quietzone.flows.monte_carlo.area_edge import mark_near_edge
 from quietzone.flows.monte_carlo.figures import (
     Dimensions,
     Figures,
@@ -102,12 +103,17 @@ def make(
     layout.by_scenario("cut_by_excess_db", stations.reductions_db, "excess_db")
 
     entries = summary_entries(study, figures, estimates.tolerated_percent)
+    is_placed = any(each.per_km2 for each in study.transmitters)
+    warnings = mark_near_edge(study, entries, None) if is_placed else []
+    for site in (site for entry in entries for site in entry["sites"]):
+        if stations.left_out and site["verdict"] == "pass":  # any of those rows may be enough
+            site["verdict"] = "undecided"
     summary: dict[str, Any] = {"trials": trials, "scenarios": entries}
     table = csv_of(summary, "trials")
     for number, (entry, each) in enumerate(zip(entries, studies, strict=True)):
         entry["extra_filter_db"] = network_of(each).extra_filter_db
-        for site, own in enumerate(entry["sites"]):
-            own["strongest"] = _strongest(stations.labels, shares, number, site)
+        for index, own in enumerate(entry["sites"]):
+            own["strongest"] = _strongest(stations.labels, shares, number, index)
     summary |= {"stations": listed, "left_out": stations.left_out}
     summary = {"conclusion": conclusion(summary)} | summary
 
@@ -122,9 +128,8 @@ def make(
             for asset, suffix in (("stations", ".csv"), ("geojson", ".geojson"))
         ]
     picture = network_png(study, summary, curves, data)
-    return RunResults(
-        layout.variables, attrs, picture, table, summary, result_warnings(summary), tuple(files)
-    )
+    warnings += result_warnings(summary)
+    return RunResults(layout.variables, attrs, picture, table, summary, warnings, tuple(files))
 
 
 def pool(study: Study, datasets: list[xr.Dataset]) -> RunResults:

@@ -1,13 +1,14 @@
 """A network's listed stations: read once, then given each scenario's values and heights."""
 
 import hashlib
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from quietzone.formats.lists.band import parse_band
 from quietzone.formats.lists.listing import read_list
-from quietzone.formats.lists.station import StationList
+from quietzone.formats.lists.station import Station, StationList
 from quietzone.formats.terrain.for_study import masked_as_sea_warnings
 from quietzone.kernels.grids import SEA
 from quietzone.study.errors import InputError
@@ -135,15 +136,22 @@ class NetworkStations:
         ]
 
     def _note_faults(self, listed: StationList, causes: dict[int, str]) -> None:
-        faults = [causes[index].rstrip(".") for index in sorted(causes)]
-        if len(faults) == len(listed.stations):
-            raise InputError(f"{listed.path} has no station that can be simulated. {faults[0]}")
-        self.left_out += len(faults)
+        if len(causes) == len(listed.stations):
+            first = causes[0].rstrip(".")
+            raise InputError(f"{listed.path} has no station that can be simulated. {first}")
+        self.left_out += len(causes)
         self.warnings += table_warnings(
-            f"{listed.path}: these rows are left out of the network. `quietzone check` lists "
-            "every faulty row.",
-            ({"Fault": each.removeprefix(f"{listed.path}, ")} for each in faults),
+            f"{listed.path}: these rows are left out of the network, so no site can pass. "
+            "Correct them, and run the study again.",
+            (_fault_row(listed, listed.stations[at], causes[at]) for at in sorted(causes)),
         )
+
+
+def _fault_row(listed: StationList, station: Station, fault: str) -> dict[str, str]:
+    """A fault in another of the list's files keeps that file's name and line."""
+    place = re.escape(f"{listed.path}, {listed.noun} {station.line}")
+    cause = re.sub(f"^{place}[:,] ", "", fault).rstrip(".")
+    return {listed.noun.capitalize(): str(station.line), "Id": station.id, "Fault": cause}
 
 
 def _heights(

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from quietzone.flows.monte_carlo.area_edge import mark_near_edge
 from quietzone.flows.monte_carlo.figures import Dimensions, axis_dimension, summary_entries
 from quietzone.flows.monte_carlo.results import RunResults
 from quietzone.flows.timeline.estimates import Tallies, TimelineEstimates, curve_axes
@@ -48,6 +49,16 @@ def _zone_areas(study: Study, zone: Zone, solved: dict[str, Interval]) -> dict[s
     return {"circles_km2": np.array(circles), "zone_km2": np.array(shapes), "freed_km2": freed}
 
 
+def _reaches_km(study: Study, zone: Zone, solved_db: Interval) -> np.ndarray:
+    """How far each terrain-shaped zone reaches at its cautious size, as (scenario, site)."""
+    lon, lat = np.meshgrid(zone.x, zone.y)
+    edges_db, found = np.fmax(solved_db.high, solved_db.estimate).T, []
+    for site, loss_db, own_db in zip(study.sites, zone.loss_db, edges_db, strict=True):
+        distance_km = bearing_and_range((site.lon, site.lat), lon, lat)[1]
+        found.append([distance_km[loss_db < db].max(initial=0) for db in own_db])
+    return np.transpose(found)
+
+
 def make(study: Study, tallies: Tallies, periods: int, zone: Zone | None) -> RunResults:
     layout, estimates = Dimensions(study), TimelineEstimates(scenarios(study), tallies, periods)
     solved, timeline = estimates.solved, timeline_of(study)
@@ -72,11 +83,12 @@ def make(study: Study, tallies: Tallies, periods: int, zone: Zone | None) -> Run
         layout.add("pixel_km2", ("y", "x"), zone.area_km2)
 
     entries = summary_entries(study, figures, estimates.tolerated_percent)
+    shapes_km = _reaches_km(study, zone, solved["exclusion_loss_db"]) if zone else None
+    warnings = mark_near_edge(study, entries, shapes_km) + _warnings(study, estimates)
     summary = {"periods": periods, "period_s": timeline.period_s, "scenarios": entries}
     summary = {"conclusion": conclusion(summary)} | summary
     curves = {name: (estimates.axes[name], *each) for name, each in estimates.curves.items()}
     picture = timeline_png(study, summary, curves, zone[:3] if zone else None)
-    warnings = _warnings(study, estimates)
     return RunResults(
         layout.variables,
         {"periods": periods},

@@ -82,4 +82,5 @@ def export(
     request = Request(layer or (), select or (), box, crs, resolution, tolerance_m, *drawing)
     found = find_run(Store.at(store), run)
     names = export(found, out, request)
-    print(printable(f"Wrote {', '.join(names)} of run {found.id} to {out}"))
+    noun = f"the layer{'s' * (len(names) > 1)} " if found.get("grid") else ""
+    print(printable(f"Wrote {noun}{', '.join(names)} from run {found.id} to {out}"))

@@ -38,3 +38,11 @@ def test_no_protection_is_claimed_where_no_radius_is_enough():
     said = conclusion(summary((0.7, 40, None, -190)))
     assert "No radius" in said
     assert "is protected" not in said
+
+
+def test_the_cautious_radius_is_the_one_that_is_stated():
+    one = summary((0.7, 40, 0, -190))
+    one["scenarios"][0]["solved_exclusion_km"] = {"estimate": 14.7, "low": 13.5, "high": 17}
+    assert "protected by a radius of 17 km" in conclusion(one) and "14.7" not in conclusion(one)
+    one["scenarios"][0]["near_edge"] = True
+    assert "is protected" not in conclusion(one) and "edge of the area" in conclusion(one)

@@ -24,6 +24,10 @@ MOST_MARKED = 50_000
 _MOST_UNFOLDED = 40
 _SHIFTS_DB = -20, -10, -3, 0, 3, 10, 20
 _CHART_SPAN_DB = 60
+CENTRES_NOTE = (
+    "Only the centre of each pixel was tested. Another place in an allowed pixel can exceed the "
+    "limit, so check each station at its own position."
+)
 _RANGE_ADVICE = "To find the zone for a stricter limit, run a new study."
 
 
@@ -43,6 +47,7 @@ def map_conclusion(summary: dict[str, Any]) -> list[str]:
     if "excluded_km2" in summary:
         anywhere = "" if len(cases) == 1 else ", in any of the cases studied"
         sentences.append(f"Excluded means that the margin to a site's limit is negative{anywhere}.")
+        sentences.append(CENTRES_NOTE)
     return sentences
 
 
@@ -102,14 +107,18 @@ def sweep_tables(summary: dict[str, Any]) -> list[ReportTable]:
 
 
 def network_tables(summary: dict[str, Any]) -> list[ReportTable]:
+    is_partial = summary["left_out"] or any(each.get("near_edge") for each in summary["scenarios"])
+    title, enough = "What protects every site", "Any one of these measures is enough."
+    if is_partial:
+        title = "Mitigations for the simulated stations only"
+        enough = "These measures may not protect the sites: see the warnings."
     note = (
-        "Any one of these measures is enough. The answer is the cautious end of its interval. It "
-        "was tested again with fresh random numbers, and the table gives the data loss of that "
-        "test at the worst site."
+        f"{enough} The answer is the cautious end of its interval. It was tested again with fresh "
+        "random numbers, and the table gives the data loss of that test at the worst site."
     )
     tables = (
         ReportTable("Cases, with 95 % intervals", *network_text.table_of(summary)),
-        ReportTable("What protects every site", *network_text.measures_table(summary), note=note),
+        ReportTable(title, *network_text.measures_table(summary), note=note),
         ReportTable("The strongest stations", *network_text.shares_table(summary)),
     )
     return [table for table in tables if table.rows]

@@ -25,12 +25,13 @@ def action_on_chosen(scenario: Entry) -> str:
 
 
 def _measure(scenario: Entry, name: str) -> str:
-    value, closed = scenario[name]["high"], scenario.get("circle_stations")
+    value = scenario[name]["high"]
     if name == "solved_exclusion_km":
-        closing = (
-            "" if closed is None else f", which switches off {counted(int(closed), 'station')},"
-        )
-        return "no radius" if value is None else f"a radius of {value:g} km{closing}"
+        if value is None:
+            return "no radius"
+        closed = scenario.get("circle_stations")
+        closing = "" if closed is None else f" ({counted(int(closed), 'station')} off)"
+        return f"a radius of {value:g} km{closing}"
     if name == "solved_power_cut_db":
         if value is None:
             return "no power reduction"
@@ -48,12 +49,18 @@ result_warnings, measures_table = _SOLVED.result_warnings, _SOLVED.table
 
 
 def conclusion(summary: Entry) -> str:
-    scenario, sentences = worst_scenario(summary), [simulation.headline(summary)]
-    sentences += _SOLVED.sentences(scenario)
+    scenario, left_out = worst_scenario(summary), summary["left_out"]
+    doubt = f"the sums leave out {counted(left_out, 'faulty row')}" if left_out else ""
+    only_for = "the valid rows" if left_out else ""
+    if near_edge := scenario.get("near_edge"):
+        only_for = only_for or "the simulated stations"
+    sentences = [simulation.headline(summary, doubt), *_SOLVED.sentences(scenario, only_for)]
+    if near_edge:
+        sentences.append(simulation.NEAR_EDGE)
+    if doubt and simulation.worst_case(summary)["verdict"] == "fail":
+        sentences.append(f"The true loss may be higher, because {doubt}.")
     listed = f" of {counted(summary['stations'], 'listed station')}" * bool(summary["stations"])
     sentences.append(simulation.intervals_sentence(f"{summary['trials']:,} trials{listed}"))
-    if summary["left_out"]:
-        sentences.append(f"The sums leave out {counted(summary['left_out'], 'faulty row')}.")
     return " ".join(sentences)
 
 

@@ -15,6 +15,9 @@ _VERDICTS = {
     "fail": "over the {:g} % tolerated",
     "undecided": "too close to the {:g} % tolerated for a verdict",
 }
+NEAR_EDGE = (
+    "The zone comes near the edge of the area, so this does not show that the sites are protected."
+)
 
 
 def label(values: Entry) -> str:
@@ -74,16 +77,18 @@ def _with(case: Entry) -> str:
     return f" with {label(case['values'])}" if case["values"] else ""
 
 
-def loss_sentence(subject: str, case: Entry) -> str:
-    """The data loss at one site in one scenario, and its verdict."""
-    verdict = _VERDICTS[case["verdict"]].format(case["tolerated_percent"])
+def loss_sentence(subject: str, case: Entry, doubt: str = "") -> str:
+    """The data loss at one site in one scenario, and its verdict. `doubt` is why none can pass."""
+    verdict = "which is " + _VERDICTS[case["verdict"]].format(case["tolerated_percent"])
+    if doubt and case["verdict"] != "fail":
+        verdict = f"but the verdict is undecided, because {doubt}"
     lost = interval(case["data_loss_percent"], ".2f", " %")
-    return f"{subject} is {lost} at {case['site']}{_with(case)}, which is {verdict}."
+    return f"{subject} is {lost} at {case['site']}{_with(case)}, {verdict}."
 
 
-def headline(summary: Entry) -> str:
+def headline(summary: Entry, doubt: str = "") -> str:
     subject = "The worst data loss" if len(_records(summary)) > 1 else "The data loss"
-    return loss_sentence(subject, worst_case(summary))
+    return loss_sentence(subject, worst_case(summary), doubt)
 
 
 def intervals_sentence(samples: str) -> str:
@@ -124,21 +129,27 @@ class Measures(NamedTuple):
     def _solved(self, scenario: Entry) -> list[str]:
         return [name for name in self.titles if name in scenario]
 
-    def sentences(self, scenario: Entry) -> list[str]:
-        solved, found = self._solved(scenario), []
-        if solved and all(scenario[name]["high"] == 0 for name in solved):
-            return ["No mitigation is needed."]
-        for name in solved:
-            measure = self.phrase(scenario, name)
-            if scenario[name]["high"] is None:
-                found.append(f"The run found {measure} that surely protects every site.")
-                continue
-            lost = interval(self.confirmed(scenario, name), ".2f", " %")
-            found.append(
-                f"{measure[0].upper()}{measure[1:]} protects every site: in new trials, the data "
-                f"loss is then {lost}."
-            )
-        return found
+    def _is_refuted(self, scenario: Entry, name: str) -> bool:
+        lost = self.confirmed(scenario, name)
+        return bool(lost["low"] > (scenario | lost)["tolerated_percent"])
+
+    def sentences(self, scenario: Entry, only_for: str = "") -> list[str]:
+        """The cautious answers. `only_for` names what was simulated, if that is not everything."""
+        if not (solved := self._solved(scenario)):
+            return []
+        if all(scenario[name]["high"] == 0 for name in solved):
+            return [] if only_for else ["No mitigation is needed."]
+        measures = [
+            self.phrase(scenario, name)
+            for name in solved
+            if scenario[name]["high"] is not None and not self._is_refuted(scenario, name)
+        ]
+        if not measures:
+            return ["The run found no mitigation that surely protects every site."]
+        any_of = ", or by ".join(measures)
+        if only_for:
+            return [f"For {only_for} alone, the limit is met by {any_of}."]
+        return [f"Every site is protected by {any_of}."]
 
     def result_warnings(self, summary: Entry) -> list[str]:
         """Warnings about mitigations that have no value, or that new trials do not confirm."""
@@ -146,14 +157,14 @@ class Measures(NamedTuple):
         for scenario in summary["scenarios"]:
             case = _with(scenario)
             for name in self._solved(scenario):
-                measure = self.phrase(scenario, name).rstrip(",")
+                measure = self.phrase(scenario, name)
                 if scenario[name]["high"] is None:
                     warning = f"The run found {measure} that surely protects every site{case}."
                     has_estimate = scenario[name]["estimate"] is not None
                     found.append(warning + " Raise monte_carlo.trials to find one." * has_estimate)
                     continue
-                lost = self.confirmed(scenario, name)
-                if lost["low"] > (scenario | lost)["tolerated_percent"]:
+                if self._is_refuted(scenario, name):
+                    lost = self.confirmed(scenario, name)
                     found.append(
                         f"New trials do not confirm {measure}{case}: their data loss is "
                         f"{interval(lost, '.2f', ' %')}. Raise monte_carlo.trials."

@@ -2,7 +2,7 @@
 
 from quietzone.views.text import simulation
 from quietzone.views.text.maps import area
-from quietzone.views.text.simulation import Entry, Rows, interval
+from quietzone.views.text.simulation import Entry, Rows
 
 _SOLVED = {
     "solved_exclusion_km": "Radius km",
@@ -11,21 +11,34 @@ _SOLVED = {
 }
 
 
+def _radius_sentence(radius: Entry, near_edge: bool) -> str:
+    if radius["high"] is None:
+        return "No radius that was tried surely protects every site."
+    if near_edge:
+        return f"For the calls in the area alone, a radius of {radius['high']:g} km is enough."
+    if not radius["high"]:
+        return "No exclusion radius is needed."
+    return f"Every site is protected by a radius of {radius['high']:g} km."
+
+
 def conclusion(summary: Entry) -> str:
+    """A solved value is given at the cautious end of its interval."""
     worst = simulation.worst_case(summary)
-    sentences = [simulation.headline(summary)]
+    sentences, near_edge = [simulation.headline(summary)], worst.get("near_edge", False)
     if radius := worst.get("solved_exclusion_km"):
-        sentences.append(
-            "No radius that was tried protects every site."
-            if radius["estimate"] is None
-            else f"Every site is protected by a radius of {interval(radius, 'g', ' km')}."
-        )
+        sentences.append(_radius_sentence(radius, near_edge))
+    if near_edge:
+        sentences.append(simulation.NEAR_EDGE)
     if count := worst.get("solved_channels"):
-        sentences.append(f"The number of usable channels is {interval(count)}.")
+        sentences.append(
+            "No number of channels surely protects every site."
+            if count["low"] is None
+            else f"The number of usable channels in the area is {count['low']:g}."
+        )
     if worst.get("freed_km2") is not None:
         sentences.append(
-            f"A terrain-shaped zone covers {area(worst['zone_km2'])} km², and circles cover "
-            f"{area(worst['circles_km2'])} km²."
+            f"At their estimated sizes, a terrain-shaped zone covers {area(worst['zone_km2'])} "
+            f"km², and circles cover {area(worst['circles_km2'])} km²."
         )
     sentences.append(simulation.intervals_sentence(f"{summary['periods']:,} periods"))
     if (radius and radius["high"]) or count:

@@ -19,6 +19,7 @@ from quietzone.catalog.store import Store
 from quietzone.catalog.verify import verify
 from quietzone.flows.estimate import forecast
 from quietzone.formats.lists.sites import read_study
+from quietzone.results.export import Request, export
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*with no column")
 
@@ -139,8 +140,32 @@ def test_a_bad_row_is_named_and_the_conclusion_says_so(tmp_path):
         file.write("\nlost,#N/A,#N/A\nswapped,47,2")
     run, data = simulated(study, tmp_path)
     (left_out,) = (each for each in run["warnings"] if "left out of the network" in each)
-    assert re.findall(r"\n  line (\d+)", left_out) == ["42", "43"]
+    assert re.findall(r"\n +(\d+)  (\w+)", left_out) == [("42", "lost"), ("43", "swapped")]
+    assert re.search(r"Line +Id +Fault", left_out) and "line 42" not in left_out
     assert "leave out 2 faulty rows" in run["summary"]["conclusion"] and data.sizes["station"] == 40
+
+
+@pytest.mark.parametrize(("row", "verdict"), [("", "pass"), ("\nnear,2.001,47,high", "undecided")])
+def test_no_site_passes_while_a_row_is_left_out(tmp_path, row, verdict):
+    stations = write_stations(tmp_path / "s.csv", 0, 90, height_m=30)
+    with (tmp_path / "s.csv").open("a") as file:
+        file.write(row)
+    study = free_space({"stations": stations}, trials=1000, solve=["exclusion_km", "stations"])
+    run, _ = simulated(study, tmp_path)
+    summary = run["summary"]
+    assert summary["scenarios"][0]["sites"][0]["verdict"] == verdict
+    assert f'"{verdict}"' in run.store.read(run.asset("table")).decode()
+    assert ("No mitigation is needed" in summary["conclusion"]) == (verdict == "pass")
+    assert "none was chosen" in export(run, tmp_path / "chosen.csv", Request())[0]
+    assert ("undecided" in summary["conclusion"]) == (verdict != "pass")
+
+
+def test_a_radius_that_silences_all_random_stations_is_not_called_protection(tmp_path):
+    study = free_space({"per_km2": 1}, trials=1000, solve=["exclusion_km"])
+    run, _ = simulated(study | {"area": {"radius_km": 2, "resolution": "3 arcsec"}}, tmp_path)
+    assert run["summary"]["scenarios"][0]["near_edge"]
+    assert "Every site is protected" not in run["summary"]["conclusion"]
+    assert any("near the edge of the area" in each for each in run["warnings"])
 
 
 def test_rows_give_their_own_altitude_and_model(tmp_path):

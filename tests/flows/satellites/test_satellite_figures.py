@@ -182,7 +182,7 @@ def test_solved_values_are_just_enough_and_confirmed(tmp_path):
     summary, data = figures_of(study(solve=["power_cut_db", "avoidance_deg"]), tmp_path)
     cut_db, angle_deg = data.solved_power_cut_high_db.item(), data.solved_avoidance_high_deg.item()
     assert data.solved_power_cut_db == pytest.approx(data.level_dbw.item() + 205)
-    assert 0 < angle_deg < 2 and "in new trials" in summary["conclusion"]
+    assert 0 < angle_deg < 2 and f"within {angle_deg:g}°" in summary["conclusion"]
     for name in "power_cut", "avoidance":
         assert data[f"confirmed_{name}_low_percent"] < 2
     assert (data.fresh_lost_by_excess_db != data.lost_by_excess_db).any()
@@ -202,7 +202,7 @@ def test_no_angle_helps_against_far_side_lobes(tmp_path):
     study["monte_carlo"]["tolerated_percent"] = 0.001
     summary, data = figures_of(study, tmp_path)
     assert np.isnan(data.solved_avoidance_high_deg)
-    assert "No angle of avoidance" in summary["conclusion"]
+    assert "found no mitigation" in summary["conclusion"]
 
 
 def test_the_horizon_comes_from_the_terrain(tmp_path):
