@@ -19,6 +19,7 @@ from quietzone.study.errors import InputError
 from quietzone.tasks.code import code_digest
 from quietzone.tasks.executor import Shared
 from quietzone.tasks.maps import derived
+from quietzone.tasks.maps.channel_bits import USABLE
 from quietzone.tasks.maps.comparison import Comparison
 from quietzone.tasks.maps.layers import PER_SITE
 from quietzone.tasks.maps.merge import How, Merge
@@ -204,7 +205,24 @@ def merged(name: str, how: How, sources: Sequence[Run]) -> Derived:
         )
     transmitters = [] if how == "power-sum" else derived.shared_transmitters(maps)
     merge = Merge(how, maps, grid, [site["name"] for site in sites], transmitters)
-    return Derived(name, how, merge, sources, sites)
+    made = Derived(name, how, merge, sources, sites)
+    made.warnings += _dropped_layers(merge, sources)
+    return made
+
+
+def _dropped_layers(merge: Merge, sources: Sequence[Run]) -> Iterator[str]:
+    """A warning for each layer that a merge can keep, that a run has, and that this merge lacks."""
+    kept = merge.layers()
+    for layer in USABLE, *["max_eirp_dbm"] * (merge.how == "strictest"):
+        without = [run.name for run in sources if layer not in run["study"]["layers"]]
+        if layer in kept or len(without) == len(sources):
+            continue
+        reason = "the runs differ in their transmitters or in channel_plan_mhz"
+        if merge.how == "power-sum":
+            reason = "a power sum does not count channels"
+        elif without:
+            reason = f"the study {without[0]} does not ask for that layer"
+        yield f"The merged map has no {layer}, because {reason}."
 
 
 def compared(name: str, old: Run, new: Run) -> Derived:

@@ -8,6 +8,7 @@ from quietzone.catalog.runs import Run
 from quietzone.flows.maps import derive
 from quietzone.results import transmitters
 from quietzone.results.transmitters import Kind
+from quietzone.study.messages import some_of, table_warnings
 from quietzone.tasks.code import code_digest
 from quietzone.tasks.maps.channel_bits import KM2_BY_COUNT, USABLE
 from quietzone.tasks.maps.checked import CARRIED, CheckedMerge, ComparisonByTransmitter, Range
@@ -108,10 +109,29 @@ class NightMaps:
             "change_by_transmitter": None,
             "summary": {key: self.overall.summary[key] for key in _AREAS}
             | {key: each for key, each in self.apart.summary.items() if key == KM2_BY_COUNT},
-            "warnings": [*self._gaps(kinds), *self._warnings, *night["warnings"]],
+            "warnings": [
+                *self._gaps(kinds),
+                *self._unchecked(),
+                *self._warnings,
+                *night["warnings"],
+            ],
         }
         is_same = self.apart is self.overall
         return night.amended(facts, {} if is_same else {transmitters.LAYERS: self.apart.key})
+
+    def _unchecked(self) -> list[str]:
+        """A warning about transmitters whose studies lack some of the night's sites."""
+        sites = [site["name"] for site in self._plain.sites]
+        lacking = {k["name"]: sorted(set(sites) - set(k["sites"])) for k in self._kinds}
+        return table_warnings(
+            "These transmitters were not checked against every site, so their maps do not protect "
+            "the sites below. If a transmitter can disturb a site, put both in one study.",
+            (
+                {"Transmitter": name, "Sites not checked": some_of(names)}
+                for name, names in lacking.items()
+                if names
+            ),
+        )
 
     def _gaps(self, kinds: list[Kind]) -> list[str]:
         warnings = []

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def _map_summary(summary: dict[str, Any]) -> str:
-    return f"{describe(summary)[0]}\n\n{table(*cases_table(summary['cases']))}"
+    return f"{_sentences(summary)}\n\n{table(*cases_table(summary['cases']))}"
 
 
 def _scaling_summary(summary: dict[str, Any]) -> str:
@@ -49,7 +49,7 @@ def _scaling_summary(summary: dict[str, Any]) -> str:
 
 
 def _sentences(summary: dict[str, Any]) -> str:
-    return "\n".join(describe(summary))
+    return "\n".join(map(printable, describe(summary)))
 
 
 def _timeline_summary(summary: dict[str, Any]) -> str:

@@ -14,6 +14,7 @@ import xarray as xr
 from areas import no_warnings, parishes, write_areas
 from commands import command
 from studies import CAMERA, DATA, RADAR, hills_study, write_study
+from warning_tables import rows_of
 
 import quietzone
 from quietzone import InputError
@@ -62,6 +63,13 @@ def folder(tmp_path_factory):
                 studies, folder / "store", publish=folder / "out", title=TITLE, **options
             )
     return folder
+
+
+def test_a_night_names_the_sites_that_a_transmitter_was_not_checked_against(folder):
+    warnings = find_run(Store.at(folder / "store"), "latest")["warnings"]
+    (unchecked,) = (each for each in warnings if "not checked against every site" in each)
+    expected = {CAMERA["name"]: "north", "Mast": "north", "dish": RADAR["name"]}
+    assert dict(rows_of(unchecked)) == expected
 
 
 def own_map(folder, name):

@@ -15,6 +15,8 @@ import quietzone
 from quietzone import InputError
 from quietzone.catalog.runs import find_run
 from quietzone.catalog.store import Store
+from quietzone.cli.summary import show_run
+from quietzone.flows.maps.derive import merged
 from quietzone.flows.maps.plan import MapPlan
 from quietzone.formats.lists.sites import read_study
 from quietzone.results.report import make_report
@@ -170,6 +172,22 @@ def test_a_night_whose_studies_have_other_plans_has_no_count(folder, tmp_path):
         quietzone.sample(
             "nightly", None, tmp_path / "store", at=(-84.2, 36.6), select="channel_mhz=5340"
         )
+
+
+def test_an_aggregate_warns_that_it_drops_the_count(folder):
+    store = Store.at(folder / "store")
+    south, north = (find_run(store, name) for name in ("south", "north"))
+    assert not merged("all", "strictest", [south, north]).warnings
+    (warning,) = merged("all", "power-sum", [south, north]).warnings
+    assert "no usable_channels, because a power sum" in warning
+    bare = quietzone.run(study(folder, "bare", SITES[1:], layers=[]), folder / "store")
+    with pytest.warns(quietzone.QuietzoneWarning, match="no usable_channels, because .* bare"):
+        quietzone.aggregate(["south", bare], folder / "store", name="partial")
+
+
+def test_a_map_prints_the_count(folder, capsys):
+    show_run(find_run(Store.at(folder / "store"), "both"), as_json=False)
+    assert "Usable channels for link: " in capsys.readouterr().out
 
 
 def test_a_range_that_cuts_a_channel_s_zone_is_warned_of(folder):
