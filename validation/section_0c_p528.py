@@ -35,7 +35,8 @@ coincide. Of the other {errors_db.size:,}, **{exceptions.sum()} differ by more t
 {exceptions.max()} of those are at {worst_ghz:g} GHz. The largest difference is
 {errors_db.max():.2f} dB.
 
-Each of these values depends on a nearly level ray that dips below the lower antenna. A change of 1
+Each P.528 value that differs depends on a nearly level ray that dips below the lower antenna.
+A change of 1
 m in that ray's lowest height changes its length by kilometres. Quietzone solves for that height
 exactly. Moving that height by at most 1.5 m removes every difference, so the tables probably come
 from a less precise search.

@@ -102,7 +102,8 @@ fail, up to {furthest_km:.0f} km away. A [network simulation](networks.md) of 10
 {(chosen & passes).sum():,} pass alone. A check's power sum of all that pass is {sum_db:.1f} dB over
 the limit.
 
-The last three data losses come from new trials, which had no part in choosing the measures. The
+The data losses in the last three rows come from new trials, which had no part in
+choosing the measures. The
 tests compare this simulation with closed forms, and with an independent sum over 300 stations,
 which agrees within 0.1 dB.
 """

@@ -76,6 +76,7 @@ A link is forbidden, or must point off-axis, on this much land in km²:
 
 {table(["Change", *header, "Share to the west at 55 dBm, %"], zones)}
 
-The spurious case is for a 55 dBm link. As published, most of this land is on the western slope. The
+The columns "Spurious" are for
+a 55 dBm link. As published, most of this land is on the western slope. The
 report's forbidden band down that slope appears only if the site has its altitude.
 """

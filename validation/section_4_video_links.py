@@ -97,7 +97,10 @@ km² are excluded:
 
 {table(["Clutter", "Separation, km", "Excluded within 300 km, km²"], co_channel)}
 
-The report gives P.1411 losses from a town's centre, without roof heights. **Its step of 20 dB from
+### P.1411 in a town
+
+ANFR's report gives P.1411 losses from a town's centre, without roof heights.
+**Its step of 20 dB from
 2 to 3 km does not follow from the model**, which adds 3 dB over that distance.
 
 {table(["Town radius, km", "Assumed roofs, m", "Published, dB", "Quietzone, dB"], towns)}

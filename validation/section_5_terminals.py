@@ -149,10 +149,12 @@ Aircraft test the beam without any terrain. For one channel of Aero 1, the repor
 of 15 to 19 %. Quietzone finds {own_beam}, or {large_beam} in a beam four times as large. The
 report's 298.6 km is the geometric horizon, whereas Quietzone uses the radio horizon.
 
-Two more differences are untested. Our telescope keeps its pointing for a period, but the report
+Two more differences from the report are untested.
+Our telescope keeps its pointing for a period, but the report
 seems to change it for each call. We also drop the calls in a zone, rather than move them.
 
-A zone can instead exclude every place whose propagation loss to a telescope is below a threshold.
+Instead of a circle, a zone can exclude every place
+whose propagation loss to a telescope is below a threshold.
 At 70 % activity, it protects as well as circles do, with less area:
 
 {table(("Type", "Nançay, dB", "Bordeaux, dB", "Circles, km²", "Zone, km²"), zones)}

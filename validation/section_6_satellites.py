@@ -72,8 +72,11 @@ Errors are one standard deviation.
 The data loss varies from 27 to 33 % with the time of day, so a short run can underestimate its
 error. The last column is our estimate for a run as short as pycraf's.
 
-An independent sum over every satellite, sky cell and second differs from
-[Quietzone's](satellites.md#how-the-sum-is-made) by these amounts in dB:
+Quietzone [integrates along each satellite's track](satellites.md#how-the-sum-is-made). To check
+this, separate code adds up every satellite's power in time steps of at most a second, for one
+pointing in each cell of the sky (in every sixth cell for Starlink).
+The table gives the differences in dB: between the two 98th
+percentiles, the largest in 98 % of the cells, and the largest in any cell.
 
 {_against_plain(shared, folder)}
 """
