@@ -214,6 +214,17 @@ def _cures(
     return {row: dict(zip(found, values, strict=True)) for row, values in rows}
 
 
+def _study_warnings(study: Study, emitters: Emitters) -> list[str]:
+    """They leave out a transmitter if no row uses it or its antenna."""
+    names, antennas = {k.name for k in emitters.kinds}, {id(k.antenna) for k in emitters.kinds}
+    used = tuple(
+        each.name
+        for each in study.transmitters
+        if each.name in names or (each.antenna and id(each.antenna) in antennas)
+    )
+    return SpectrumCache.of(study).get(("study", used), lambda: study_warnings(study, used=used))
+
+
 def _results(
     study: Study, stations: _Stations, parts: list[_Part], faults: dict[int, str]
 ) -> CheckResults:
@@ -250,9 +261,7 @@ def _results(
         [p.at_sites[n].shares for p in parts if n in p.at_sites] for n in range(len(study.sites))
     )
     sums = list(filter(None, map(power_sum, (site.name for site in study.sites), shares)))
-    warnings = emitters.warnings + SpectrumCache.of(study).get(
-        "study", lambda: study_warnings(study)
-    )
+    warnings = emitters.warnings + _study_warnings(study, emitters)
     warnings += [text for part in parts for text in part.warnings] + noted
     if sums and faults:
         warnings.append("The power sums leave out the stations that could not be checked.")

@@ -1,6 +1,6 @@
 """Warnings about a valid study that may not mean what its author intended."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from quietzone.study.band_warnings import band_warnings
 from quietzone.study.keys.propagation import P528
@@ -20,11 +20,21 @@ _WORTH_SAYING_DB = 0.05
 _HIGHEST_P452_GHZ = 50
 
 
-def study_warnings(study: Study, is_flat: bool = False) -> list[str]:
-    """The warnings that every use of a study gives. `is_flat` is for one that reads no terrain."""
+def study_warnings(
+    study: Study, is_flat: bool = False, used: Collection[str] | None = None
+) -> list[str]:
+    """The warnings that every use of a study gives.
+
+    `is_flat` is for a use that reads no terrain. If it needs only some of the transmitters,
+    `used` has their names.
+    """
     of_model = _model_warnings(study, is_flat or study.terrain.sources == "flat")
+    of_aircraft = _aircraft_warnings(study)
+    if used is not None:
+        kept = tuple(each for each in study.transmitters if each.name in used)
+        study = study.model_copy(update={"transmitters": kept})
     of_keys = *of_model, *_carrier_warnings(study), *_slash_warnings(study)
-    of_keys += *_roll_off_warnings(study), *band_warnings(study), *_aircraft_warnings(study)
+    of_keys += *_roll_off_warnings(study), *band_warnings(study), *of_aircraft
     unswept = "sweep: only `run` tries its values. Here each key has the value of its own table."
     of_keys += (unswept,) * bool(study.sweep)
     return merged(

@@ -52,7 +52,7 @@ class CheckResults(NamedTuple):
     sums: list[Record]  # one for each site
     warnings: list[str]
     credit: str = ""  # the notices that the terrain and the study ask for
-    read_as: tuple[str, ...] = ()  # the list's column and unit for each value, in words
+    read_as: tuple[tuple[str, str], ...] = ()  # each value's name, and its column and unit
     own_columns: tuple[str, ...] = ()  # the keys of the list's other columns
 
     @property

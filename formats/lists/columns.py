@@ -94,7 +94,8 @@ class Column:
             raise table.fault(row, self.type_place, f"{shown(cell)} is not one of {known}")
         return name
 
-    def described(self, table: ListTable) -> str:
+    def source(self, table: ListTable) -> str:
+        """Its header and its unit, in words."""
         text = shown(table.written[self.place])
         if self.unit_place is not None:
             text += f" in the unit of {shown(table.written[self.unit_place])}"
@@ -107,7 +108,7 @@ class Column:
             text += f", taken as {' or '.join(units)}{' by its size' * (len(units) > 1)}"
         if self.type_place is not None:
             text += f", of the type in {shown(table.written[self.type_place])}"
-        return f"{self.quantity.name} from {text}"
+        return text
 
     def _bare(self, number: float) -> Unit:
         if not self.quantity.bare:
@@ -259,7 +260,7 @@ def title_warnings(
         ]
         is_explained = bool(own) or in_headers.issuperset(phrase.units)
         found = [
-            column.described(table)
+            f"{column.quantity.name} from {column.source(table)}"
             for column in columns
             if _may_contradict(phrase, column, table, is_explained)
         ]

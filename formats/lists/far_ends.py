@@ -19,7 +19,8 @@ NUMBERS = "to_height", "to_altitude", "return_frequency"
 SHORTEST_M, LONGEST_KM = 1, 300
 _OF_FAR_END = re.compile(
     r"(to|far|return|remote) (.+ )?"
-    r"(eirp|erp|power|pwr|bandwidth|bw|gain|diameter|filter|uncertainty)\b"
+    r"(eirp|erp|power|pwr|bandwidth|bw|gain|diameter|filter|uncertainty|pattern|loss|"
+    r"(antenna|transmitter)$)\b"
 )
 
 
@@ -30,8 +31,8 @@ def refuse_own_values(listed: Listed) -> None:
         if _OF_FAR_END.match(" ".join(words_of(header))):
             raise InputError(
                 f"{listed.table.path}: the column {shown(header)} cannot be read, since the far "
-                "end takes the row's power, bandwidth, dish, filter and uncertainty. If the two "
-                "ends differ, give each direction a row of its own. If not, remove the column."
+                "end takes the row's power, bandwidth, antenna, filter and uncertainty. If the "
+                "two ends differ, give each direction a row of its own. If not, remove the column."
             )
 
 
@@ -86,4 +87,10 @@ class FarEnds:
                 f"to {LONGEST_KM} km long. Are to_lat and to_lon swapped, or is a sign wrong?"
             )
             raise self._table.fault(row, self._columns[0], reason)
+        if far.return_frequency_ghz and far.height_m is None and far.altitude_m is None:
+            reason = (
+                "the far end transmits, so its antenna's height is needed. Give to_height_m "
+                "(above the ground) or to_altitude_m (above sea level)."
+            )
+            raise self._table.fault(row, self._numbers["return_frequency"], reason)
         return far

@@ -93,11 +93,11 @@ class Listed:
         return advice.sentence(self.layout, keys, notes)
 
     @property
-    def read_as(self) -> tuple[str, ...]:
-        """Where each value comes from, and in which unit."""
-        texts = (f"{key} from {shown(self.table.written[at])}" for key, at in self.texts.items())
-        numbers = (each.described(self.table) for each in self.columns)
-        return *texts, self.places.described(), *numbers
+    def read_as(self) -> tuple[tuple[str, str], ...]:
+        """Each value's name, and the column and unit that it comes from."""
+        texts = ((key, shown(self.table.written[at])) for key, at in self.texts.items())
+        numbers = ((each.quantity.name, each.source(self.table)) for each in self.columns)
+        return *texts, ("position", self.places.source()), *numbers
 
     @property
     def title_warnings(self) -> list[str]:

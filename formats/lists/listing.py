@@ -40,8 +40,13 @@ def _in_band(listed: StationList, band: ListedBand) -> StationList:
     def may_meet(station: Station) -> bool:
         if station.frequency_ghz is None:
             return True
-        centre_mhz, half_mhz = station.frequency_ghz * 1000, (station.bandwidth_mhz or 0) / 2
-        return band.meets(ListedBand.of(centre_mhz - half_mhz, centre_mhz + half_mhz, 1))
+        half_mhz = (station.bandwidth_mhz or 0) / 2
+        return_ghz = station.far_end.return_frequency_ghz if station.far_end else None
+        return any(
+            band.meets(ListedBand.of(ghz * 1000 - half_mhz, ghz * 1000 + half_mhz, 1))
+            for ghz in (station.frequency_ghz, return_ghz)
+            if ghz
+        )
 
     if not any(each.frequency_ghz or each.fault for each in listed.stations):
         raise InputError(f"{listed.path}: --band needs a column frequency_mhz or frequency_ghz")

@@ -123,9 +123,9 @@ class PositionReader:
                     )
                     raise self.table.fault(row, self.position.places[0], reason)
 
-    def described(self) -> str:
+    def source(self) -> str:
         names = (shown(self.table.written[at]) for at in self.position.keys)
-        return f"position from {', '.join(names)}" + f" in {self.crs}" * (self.crs != WGS84)
+        return ", ".join(names) + f" in {self.crs}" * (self.crs != WGS84)
 
     def warnings(self, rows: list[Row], ddmmss_advice: str) -> Iterator[str]:
         if self._could_be_ddmmss(rows):

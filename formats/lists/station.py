@@ -63,7 +63,7 @@ class StationList(NamedTuple):
     path: Path  # the file whose lines they are
     spans_the_world: bool = False  # so a station far from every site is no mistake
     noun: str = "line"  # what a row of that file is called
-    read_as: tuple[str, ...] = ()  # the column and the unit of each value, in words
+    read_as: tuple[tuple[str, str], ...] = ()  # each value's name, and its column and unit
     own_columns: tuple[str, ...] = ()  # the headers that are not read, and go on to the results
     # Warnings that tell nothing of other rows: with the line that each is about, or None for all.
     row_warnings: tuple[tuple[int | None, str], ...] = ()

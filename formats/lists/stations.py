@@ -1,14 +1,13 @@
 """Station lists: one row for each station."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
-from difflib import get_close_matches
 from typing import Any
 
-from quietzone.formats.lists import far_ends, headers, quantities
+from quietzone.formats.lists import far_ends, quantities
 from quietzone.formats.lists.headers import Vocabulary
 from quietzone.formats.lists.listed import Listed, read_listed
+from quietzone.formats.lists.lookalikes import HEIGHTS, POWERS, lookalikes, refuse_lookalikes
 from quietzone.formats.lists.rows import Row, Source
 from quietzone.formats.lists.station import Dish, Station, StationList, Uncertainty, numbered
 from quietzone.formats.lists.tables import simplified
@@ -32,24 +31,14 @@ _VOCABULARY = Vocabulary(
     own_words="antenna ant tx transmit transmitter",
 )
 _KEYS = {each.name: each.key for each in _VOCABULARY.quantities}
-# A row must give one of each group for which the list has a column.
-_HEIGHTS, _POWERS = ("height", "altitude"), ("eirp", "erp", "power")
 _SAME_POWER_DB = 1.0
-# Passing over such a column would check the study's value in place of the station's.
-_LOOKALIKES: dict[tuple[str, ...], str] = {
-    _POWERS: r"eirp|erp|pire|par d|power|puissance|potencia|potenza|pwr|\w*leistung|moc\b",
-    ("height",): r"height|hauteur|altura|\w*hoe?he\b|\w*hoogte|altezza|wysokosc|ant ht",
-    ("frequency",): r"freq",
-    ("bandwidth",): r"bandwidth|largeur|bw|channel width",
-}
-_KNOWN_BY_UNIT = _POWERS, ("frequency",)  # a length may be any distance
 
 
 def read_stations(source: Source, ddmmss: bool = False, layout: Layout = PLAIN) -> StationList:
     """Read every row that the layout keeps. A bad row becomes a station with a `fault`."""
     listed = _with_one_power(read_listed(source, _VOCABULARY, layout, ddmmss))
     far_ends.refuse_own_values(listed)
-    _refuse_lookalikes(listed)
+    refuse_lookalikes(listed)
     reader = _Reader(listed)
     stations = [reader.station(row) for row in listed.rows]
     path = listed.table.path
@@ -64,8 +53,8 @@ def read_stations(source: Source, ddmmss: bool = False, layout: Layout = PLAIN) 
 
 def _with_one_power(listed: Listed) -> Listed:
     """Drop the power columns that the user did not choose, or that cannot give an EIRP."""
-    if chosen := {key.name for key, at in listed.named.items() if at is not None} & {*_POWERS}:
-        listed = listed.without({*_POWERS} - chosen)
+    if chosen := {key.name for key, at in listed.named.items() if at is not None} & {*POWERS}:
+        listed = listed.without({*POWERS} - chosen)
     powers = [each for each in listed.columns if each.quantity.name == "power"]
     if powers and "gain" not in listed.given and powers[0].type_place is None:
         if powers[0].is_named or listed.given.isdisjoint(("eirp", "erp")):
@@ -79,45 +68,15 @@ def _with_one_power(listed: Listed) -> Listed:
     return listed if "power" in listed.given else listed.without({"feeder_loss"})
 
 
-def _refuse_lookalikes(listed: Listed) -> None:
-    # The message names the likeliest: one that states a unit.
-    for place in sorted(
-        listed.doubtful, key=lambda at: not headers.units_in(listed.table.written[at])
-    ):
-        name, words = listed.table.header[place], headers.words_of(listed.table.written[place])
-        for group, pattern in _LOOKALIKES.items():
-            quantity = _VOCABULARY.quantity[group[0]]
-            alike = re.search(rf"\b({pattern})", " ".join(words))
-            if not listed.given.isdisjoint(group):
-                continue
-            by_name = alike or get_close_matches(name, [quantity.key], 1, 0.8)
-            is_other = re.search(rf"\b({'|'.join(_LOOKALIKES.values())})", " ".join(words))
-            by_unit = group in _KNOWN_BY_UNIT and not is_other
-            if by_name or (by_unit and listed.is_in_unit_of(place, quantity)):
-                none = listed.layout.spelt("columns", {group[0]: ""})
-                way_out = "" if by_name else f" If it is something else, add {none}."
-                raise InputError(
-                    f"{listed.table.path}: the column {name or listed.table.written[place]} cannot "
-                    f"be read. {_renaming(group, words)}{way_out}{listed.advice}"
-                )
-
-
-def _renaming(group: tuple[str, ...], words: tuple[str, ...]) -> str:
-    is_altitude = group == ("height",) and not {"amsl", "asl", "msl", "sea"}.isdisjoint(words)
-    names = ("altitude",) if is_altitude else group
-    keys = ", ".join(_VOCABULARY.quantity[names[0]].keys)
-    if_so = "If it is the antenna's, and not the ground's, name" if is_altitude else "Name"
-    return f"{if_so} it {' or '.join(names)}, followed by its unit: {keys}."
-
-
 class _Reader:
     def __init__(self, listed: Listed) -> None:
         self._listed, self._table = listed, listed.table
         self._place = {each.quantity.name: each.place for each in reversed(listed.columns)}
-        groups = ([name for name in group if name in self._place] for group in (_HEIGHTS, _POWERS))
+        # A row must give one of each group for which the list has a column.
+        groups = ([name for name in group if name in self._place] for group in (HEIGHTS, POWERS))
         self._needed = [
             (self._place[names[0]], group)
-            for names, group in zip(groups, (_HEIGHTS, _POWERS), strict=True)
+            for names, group in zip(groups, (HEIGHTS, POWERS), strict=True)
             if names
         ]
         tilts = [each for each in listed.columns if each.quantity.name == "tilt"]
@@ -170,7 +129,7 @@ class _Reader:
 
     def _eirp_dbm(self, row: Row, numbers: dict[str, float]) -> float | None:
         """The highest EIRP that the row states. Its parts are removed from `numbers`."""
-        eirp, erp, power, gain = (numbers.pop(name, None) for name in (*_POWERS, "gain"))
+        eirp, erp, power, gain = (numbers.pop(name, None) for name in (*POWERS, "gain"))
         loss_db = numbers.pop("feeder_loss", 0.0)
         stated = [] if eirp is None else [eirp]
         if erp is not None:
@@ -203,8 +162,17 @@ class _Reader:
         listed, table = self._listed, self._table
         if unread := [table.written[column] for column in listed.unread]:
             advice = "" if listed.layout.columns else listed.advice
-            yield f"these columns are not read: {', '.join(unread)}.{advice}"
-        groups = (group for group in (_HEIGHTS, _POWERS) if listed.given.isdisjoint(group))
+            yield (
+                "these columns are not read as values, and a check only copies them to its "
+                f"results: {', '.join(unread)}.{advice}"
+            )
+        for name, place in lookalikes(listed).items():
+            yield (
+                f"{shown(table.written[place])} may give {_KEYS[name]}, but the study's value is "
+                f"used instead. Name that column in {listed.layout.called('columns')}, or add "
+                f"{listed.layout.spelt('columns', {name: ''})} if it is something else."
+            )
+        groups = (group for group in (HEIGHTS, POWERS) if listed.given.isdisjoint(group))
         if absent := [_KEYS[group[0]] for group in groups]:
             yield (
                 f"with no column {' or '.join(absent)}, every station takes that value from the "

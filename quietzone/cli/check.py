@@ -16,6 +16,7 @@ from quietzone.study.reading.text import counted
 if TYPE_CHECKING:
     from quietzone.formats.exports.verdicts import Record
     from quietzone.study.keys.site import Site
+    from quietzone.study.keys.study import Study
 
 MOST_SHOWN = 40
 _MOST_SHOWN_AS_READ = 5
@@ -30,6 +31,9 @@ _AS_READ = {
     "bandwidth_mhz": ("Width MHz", 4),
     "azimuth_deg": ("Azimuth", 1),
     "tilt_deg": ("Downtilt", 1),
+    "to_height_m": ("Far height m", 1),
+    "to_altitude_m": ("Far altitude m", 1),
+    "return_frequency_mhz": ("Return MHz", 3),
 }
 
 
@@ -93,11 +97,11 @@ def check(
     if as_json:
         write_json(sys.stdout, results)
     elif checked:
-        paragraphs.append(_station_table(checked))
+        paragraphs.append(_station_table(checked, loaded, transmitter))
     if results.sums:
         paragraphs.append(_sums_table(results.sums))
     if results.read_as:
-        paragraphs.append(printable(f"The list was read as follows: {'; '.join(results.read_as)}."))
+        paragraphs.append(table(("Value", "Read from"), results.read_as, "<<"))
     if checked and not as_json:
         paragraphs.append(_read_table(checked))
         ruling = {each["site"] for each in _worst(checked)}
@@ -117,17 +121,24 @@ def _more(count: int, what: str, shown: int = MOST_SHOWN) -> str:
     return f"... and {count - shown:,} more {what}. --out FILE.csv writes them all."
 
 
-def _cures(station: "Record") -> str:
+def _cures(station: "Record", study: "Study", transmitter: str | None) -> str:
+    from quietzone.tasks.stations.emitters import transmitter_named
+    from quietzone.views.text.cures import to_file
+
+    name = station.get("transmitter") or transmitter or study.transmitters[0].name
+    how = to_file(station, transmitter_named(study, name))
     cures = (
         ("power_cut_db", "lower the power by {:g} dB"),
-        ("extra_filter_db", "add a {:g} dB filter"),
+        ("extra_filter_db", "add {:g} dB of filtering"),
         ("off_axis_deg", "point {:g} deg off the site"),
         ("turn_to_deg", "turn to azimuth {:g} deg"),
         ("max_height_m", "lower the antenna to {:g} m"),
         ("nearest_channel_mhz", "move to {:.10g} MHz"),
     )
     return ", or ".join(
-        text.format(station[key]) for key, text in cures if station[key] is not None
+        text.format(station[key]) + how.get(key, "")
+        for key, text in cures
+        if station[key] is not None
     )
 
 
@@ -141,13 +152,15 @@ def _worst(records: list["Record"]) -> list["Record"]:
 def _read_table(stations: list["Record"]) -> str:
     """The first rows as they were understood, in which a wrong unit or column is easy to see."""
     first = stations[:_MOST_SHOWN_AS_READ]
-    keys = [key for key in _AS_READ if any(each[key] is not None for each in first)]
-    rows = ((each["id"], *(_number(each[key], _AS_READ[key][1]) for key in keys)) for each in first)
+    keys = [key for key in _AS_READ if any(each.get(key) is not None for each in first)]
+    rows = (
+        (each["id"], *(_number(each.get(key), _AS_READ[key][1]) for key in keys)) for each in first
+    )
     title = "As read" if len(first) == len(stations) else f"First {len(first)} as read"
     return table((title, *(_AS_READ[key][0] for key in keys)), rows, "<" + ">" * len(keys))
 
 
-def _station_table(stations: list["Record"]) -> str:
+def _station_table(stations: list["Record"], study: "Study", transmitter: str | None) -> str:
     rows = []
     for station in _worst(stations):
         ruling = (each for each in station["sites"] if each["site"] == station["site"])
@@ -158,7 +171,7 @@ def _station_table(stations: list["Record"]) -> str:
                 *(str(station["line"]), station["verdict"], _number(station["margin_db"])),
                 *(site.get(key, "") for key in ("site", "band", "criterion")),
                 *(_number(site.get(key), 1) for key in ("distance_km", "loss_db", "level_dbw")),
-                _cures(station),
+                _cures(station, study, transmitter),
                 station["note"] or "",
             )
         )

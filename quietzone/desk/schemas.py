@@ -27,7 +27,7 @@ _KEYS = {
     "to_lat": "The latitude of a link's far end.",
     "to_height_m": "The height of the far antenna above the ground.",
     "to_altitude_m": "The height of the far antenna above sea level.",
-    "return_frequency_mhz": "The frequency on which the far end transmits.",
+    "return_frequency_mhz": "The far end's frequency. It needs to_height_m or to_altitude_m.",
     "gain_dbi": "The peak gain of a dish.",
     "diameter_m": "The diameter of a dish.",
     "position_uncertainty_m": "The worst position within this distance is taken.",

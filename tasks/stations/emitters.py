@@ -216,8 +216,10 @@ class _Kinds:
             "frequency": station.frequency_ghz and is_unbounded and not station.ranges,
             "has no mask, so every emitter counts in the site's band, whatever its frequency. "
             "Give it a mask, or choose emitters with --band": station.ranges and is_unbounded,
-            "has no mask, so a row's EIRP replaces only its eirp (the emission in the site's "
-            "band), and not its carrier": has_eirp and kind.carrier and is_stated,
+            "has no mask, so a row's EIRP replaces its eirp (the emission in the site's band). "
+            "The carrier keeps the study's power, unless the row's EIRP is higher": (
+                has_eirp and kind.carrier and is_stated
+            ),
             "gives its EIRP as a density. If a row has no bandwidth, its EIRP is read as a "
             "density too": has_eirp and kind.power.is_density,
             "has no carrier. If a row has no EIRP, its bandwidth does not change its power": (

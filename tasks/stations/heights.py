@@ -17,6 +17,12 @@ from quietzone.tasks.stations.emitters import Emitters
 from quietzone.tasks.stations.ends import StationEnds
 
 _LOWEST_M = 0.1
+_SAME_TILT_DEG = 0.1
+_TILT_IN_DOUBT = (
+    "These links are tilted by the terrain and their heights above it, but their altitudes give "
+    "another tilt, which may be worse. If the altitudes are right, leave out the heights or give "
+    "tilt_deg."
+)
 
 
 class Heights(NamedTuple):
@@ -58,6 +64,9 @@ def resolve_station_heights(
                 rise_m = _rise_m(row, row.far_end, stated_m, under_m, terrain, is_return)
                 far_top_m[at] = above_m[at] + rise_m
                 is_lifted[at] = least_m > stated_m
+                if kind.antenna and ends.is_stated[index] and terrain is not None:
+                    top_m = terrain_m[at] + stated_m
+                    doubts += _tilt_doubts(row, row.far_end, top_m, rise_m, emitters.link_m[index])
         except InputError as error:
             above_m[at] = np.nan
             if ends.is_stated[index]:
@@ -93,8 +102,6 @@ def _rise_m(
     is_return: bool,
 ) -> float:
     """From this end's antenna up to the other's. NaN where the row leaves either in doubt."""
-    if is_return and row.height_m is None and row.altitude_m is None:
-        return np.nan
     if terrain is None or under_m is None:  # the ground is level, unless two altitudes say not
         if far.altitude_m is not None and row.altitude_m is not None:
             return far.altitude_m - row.altitude_m
@@ -105,6 +112,20 @@ def _rise_m(
     there_m = float(at_sites.bilinear(terrain, far.lon, far.lat))
     top_m = there_m + _above_m(Mounting(*far[:4]), there_m, is_far_end=not is_return)
     return top_m - under_m - above_m
+
+
+def _tilt_doubts(
+    row: Station, far: FarEnd, top_m: float, rise_m: float, link_m: float
+) -> list[tuple[str, dict[str, str]]]:
+    """A warning if a height lifts one end above its altitude, and so turns the beam.
+
+    `top_m` is this end's antenna above sea level, and the other's is `rise_m` higher.
+    """
+    here_m = top_m if row.altitude_m is None else row.altitude_m
+    there_m = top_m + rise_m if far.altitude_m is None else far.altitude_m
+    turn_deg = abs(np.degrees(np.arctan((there_m - here_m) / link_m) - np.arctan(rise_m / link_m)))
+    cells = {"Station": shown(row.id), "Difference deg": f"{turn_deg:.1f}"}
+    return [(_TILT_IN_DOUBT, cells)] if turn_deg > _SAME_TILT_DEG else []
 
 
 def height_warnings(parts: Iterable[Heights]) -> list[str]:

@@ -1,9 +1,12 @@
 """The laws of the assessment, for the columns of an application: far end, dish and uncertainty."""
 
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_studies import GEOD, cases, margin_of
+
+import quietzone
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -54,3 +57,18 @@ def test_no_place_within_the_uncertainty_is_worse_than_the_answer(case, bearing_
     uncertain = case.changed(row={"position_uncertainty_m": 200})
     somewhere = case.changed(row=moved(case.row, bearing_deg, 200 * share))
     assert margin_of(uncertain) <= margin_of(somewhere) + ROUNDING_DB
+
+
+@settings(max_examples=10)
+@given(cases(), BEARINGS, st.sampled_from(["to_height_m", "Mast (m)", "Altitude"]))
+def test_the_studys_height_never_replaces_one_that_is_needed_or_unread(case, bearing_deg, key):
+    if key == "to_height_m":
+        case = as_link(case, bearing_deg, return_frequency_mhz=2800)
+    else:
+        case = case.changed(row={key: 60})
+    try:
+        found = quietzone.check(case.study(), pd.DataFrame([case.row]))
+    except quietzone.InputError as error:
+        assert key in str(error)
+    else:
+        assert found.verdict[0] == "error" and key in found.error[0]

@@ -113,9 +113,10 @@ def test_the_terms_add_up_to_the_margin_in_the_json_and_on_the_page(tmp_path):
     ]
     random, lines = np.random.default_rng(1), ["id,firm,transmitter,lon,lat,azimuth_deg"]
     lines[0] += ",frequency_mhz,filter_db,to_lon,to_lat,return_frequency_mhz,height_uncertainty_m"
+    lines[0] += ",to_height_m"
     for n in range(12):
         lon, lat = random.uniform((-84.38, 36.48), (-84.12, 36.7))
-        far = "-84.2,36.6,2790,3" if n % 4 == 0 else ",,,"
+        far = "-84.2,36.6,2790,3,20" if n % 4 == 0 else ",,,,"
         kind, mhz = "indoors" if n % 3 == 1 else "link", random.choice([2750, 2800, 2830])
         lines.append(f"s{n},one,{kind},{lon:.5f},{lat:.5f},{n * 30},{mhz},{n % 2 * 7},{far}")
     done, pages = checked(tmp_path, lines, "--json", "--group-by", "firm", study=study)

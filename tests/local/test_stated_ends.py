@@ -45,8 +45,22 @@ def test_a_lifted_link_is_offered_no_height():
     assert found.verdict == "fail" and math.isnan(found.max_height_m)
 
 
-def test_a_far_end_of_unknown_height_answers_with_the_worst_tilt():
-    assert checked(RETURN | {"height_m": 50}).margin_db == pytest.approx(FACING_DB, abs=0.1)
+@pytest.mark.parametrize("cells", [{}, {"to_height_m": None}, {"Far mast (m)": 60}])
+def test_a_far_end_that_transmits_needs_its_height(cells):
+    assert "Give to_height_m" in checked(RETURN | {"height_m": 50} | cells).error
+
+
+def test_a_band_keeps_a_link_whose_far_end_transmits_in_it():
+    assert checked(RETURN | {"to_height_m": 20}, band="22.3-22.4").direction == "return"
+
+
+@pytest.mark.parametrize("ends", [("", "to_"), ("to_", "")])
+def test_a_tilt_that_disagrees_with_the_altitudes_is_warned_of(ends):
+    """The altitudes are level. One end is lifted by 10 m in 100 m, which is 5.7°."""
+    lifted, other = ends
+    row = {f"{lifted}height_m": 40, f"{lifted}altitude_m": 30, f"{other}altitude_m": 30}
+    with pytest.warns(quietzone.QuietzoneWarning, match=r"another tilt.*\n.*\n.* 5\.7$"):
+        checked(FORWARD | row)
 
 
 @pytest.mark.parametrize("link", [FORWARD, RETURN])
@@ -82,7 +96,7 @@ def test_the_warning_gives_the_height_that_was_used():
 def test_a_value_of_the_far_ends_own_is_not_passed_over(header):
     with pytest.raises(quietzone.InputError, match="each direction a row"):
         checked(RETURN | {"eirp_dbm": 40, header: 70})
-    own = {"eirp_dbm": 40, "to_site": "Hill", "far_end_owner": "B"}
+    own = {"eirp_dbm": 40, "to_height_m": 20, "to_site": "Hill", "far_end_owner": "B"}
     assert checked(RETURN | own).direction == "return"
 
 

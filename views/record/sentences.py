@@ -6,13 +6,14 @@ from collections.abc import Iterator, Sequence
 from quietzone.formats.exports.verdicts import Record
 from quietzone.study.reading.text import counted
 from quietzone.views.record.decision import Application, AsChecked
+from quietzone.views.text.cures import to_file
 
 _CURES = {
-    "power_cut_db": "Lower the power by {:g} dB.",
-    "extra_filter_db": "Add {:g} dB of filtering outside its own channel.",
+    "power_cut_db": "Lower the power by {:g} dB{how}.",
+    "extra_filter_db": "Add {:g} dB of filtering outside its own channel{how}.",
     "turn_to_deg": "Turn the antenna to an azimuth of {:g}°.",
     "off_axis_deg": "Point the antenna {:g}° away from {site}.",
-    "max_height_m": "Lower the antenna to {:g} m above the ground. A lower height may fail.",
+    "max_height_m": "Lower the antenna to {:g} m above the ground{how}. A lower height may fail.",
     "nearest_channel_mhz": "Move to the channel at {:.10g} MHz.",
 }
 _ENDINGS = {"pass": ("passes", "pass"), "fail": ("fails", "fail")}
@@ -101,7 +102,7 @@ def _terms(entry: Record, checked: AsChecked) -> Iterator[str]:
             )
     yield f"transmits {channel(checked)}"
     if mhz := entry.get("return_frequency_mhz"):
-        yield f"has a far end that transmits on {mhz:.10g} MHz with the same power"
+        yield f"has a far end that transmits on {mhz:.10g} MHz with the same power and equipment"
     if kind.filter_db:
         yield f"has a filter of {kind.filter_db:g} dB"
     if kind.building:
@@ -126,8 +127,12 @@ def conditions(application: Application) -> str:
     )
 
 
-def cures(entry: Record) -> list[str]:
+def cures(application: Application) -> list[str]:
+    entry, checked = application.entry, application.checked
+    how = to_file(entry, checked.transmitter) if checked else {}
     keys = [key for key in _CURES if entry[key] is not None]
     if "turn_to_deg" in keys:  # which says the same, more exactly
         keys = [key for key in keys if key != "off_axis_deg"]
-    return [_CURES[key].format(entry[key], site=entry["site"]) for key in keys]
+    return [
+        _CURES[key].format(entry[key], site=entry["site"], how=how.get(key, "")) for key in keys
+    ]

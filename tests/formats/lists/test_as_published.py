@@ -267,6 +267,8 @@ def test_a_density_or_an_erp_is_not_taken_for_the_eirp(saved, header):
     assert "seems to be in" in message(stations, path, columns={"eirp_dbm": header})
     if header.startswith("PAR"):
         assert stations(path)[0].eirp_dbm == 32.15
+    elif header == "ERP":
+        assert "add --column erp_UNIT=ERP, where" in message(stations, path)
     else:
         assert "--column" not in message(stations, path)
 

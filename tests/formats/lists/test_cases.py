@@ -36,7 +36,7 @@ def test_acma_s_unit_column(shared):
 def test_a_check_shows_what_it_read(shared):
     folder = shared / "cases/units"
     said = command("check", folder / "ofcom.toml", folder / "ofcom.csv", status=1).stdout
-    assert "erp from 'Antenna ERP' in the unit of 'Antenna ERP Unit'" in said
+    assert "'Antenna ERP' in the unit of 'Antenna ERP Unit'" in said
     lines = [" ".join(line.split()) for line in said.splitlines()]
     assert "2 -2.35278 53.25833 25.0 40.00 6685.000 30.0000 140.0" in lines
     assert any(line.endswith("-2.30710 53.23670") for line in lines)

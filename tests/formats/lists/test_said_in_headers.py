@@ -148,3 +148,30 @@ def test_a_kml_field_has_the_unit_of_its_display_name(tmp_path, schema, data):
         "<Point><coordinates>2.5,47.5</coordinates></Point></Placemark></kml>"
     )
     assert station(path).height_m == pytest.approx(30.48)
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Altitude", "Mast (m)", "Tower", "Pylône", "Elevation", "AGL", "AMSL", "Antennenhöhe", "H"],
+)
+def test_a_column_that_may_be_the_only_height_is_refused_with_its_cure(tmp_path, header):
+    path = placed(tmp_path, f"eirp_dbm,{header}", "30,25")
+    refusal = faults(path)
+    assert refusal.count(f"height_m={header}") == 1 and "--column height=" in refusal
+    assert station(path, columns={"height_m": header}).height_m == 25
+    warnings = read_stations(path, layout=FlagLayout.of(columns={"lon": "lon"})).warnings
+    assert any(f"'{header}' may give height_m" in each for each in warnings)
+    assert not faults(placed(tmp_path, f"height_m,{header}", "25,25"))
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [("Tower ID", "12"), ("Mast", "lattice"), ("Ground elevation", "300"), ("Altitude", "0")],
+)
+def test_a_column_that_cannot_be_the_antennas_height_is_not_refused(tmp_path, header, row):
+    assert not faults(placed(tmp_path, header, row))
+
+
+def test_one_error_names_every_column_that_may_hold_a_missing_value(tmp_path):
+    refusal = faults(placed(tmp_path, "Mast,E.I.R.P.", "25,40"))
+    assert "--column height_m=Mast" in refusal and "--column eirp_UNIT=E.I.R.P." in refusal

@@ -71,7 +71,7 @@ def test_a_bad_row_is_kept_with_its_line_and_cause(tmp_path, row, cause):
 
 @pytest.mark.parametrize("column", ["eirp", "eirp_hp", "PIRE", "height_yd", "heigth_m", "freq_thz"])
 def test_a_quantity_in_an_unknown_unit_is_not_passed_over(tmp_path, column):
-    with pytest.raises(InputError, match=f"column {column.lower()} cannot be read"):
+    with pytest.raises(InputError, match=f"column '{column}' cannot be read"):
         read(tmp_path, f"id,lon,lat,{column}\na,2,47,10\n")
 
 

@@ -43,7 +43,7 @@ def of_titles(path, **keys):
 def test_a_title_gives_its_columns_their_units(tmp_path, title):
     path = titled(tmp_path, title, "height,eirp", "100,20")
     assert (station(path).height_m, station(path).eirp_dbm) == pytest.approx((30.48, 50))
-    assert not of_titles(path) and "says" in " ".join(read_stations(path).read_as)
+    assert not of_titles(path) and "says" in str(read_stations(path).read_as)
 
 
 POINT = {"type": "Point", "coordinates": [2.5, 47.5]}

@@ -221,7 +221,7 @@ def test_advice_for_a_position_fits_the_cells(tmp_path, text, words):
 @pytest.mark.parametrize("header", ["TX_ANT_ELEV_ANGLE", "Antenna Elevation"])
 def test_an_angle_is_not_called_an_altitude(tmp_path, header):
     warnings = read_stations(listed(tmp_path, header, "-4", "2")).warnings
-    assert warnings[0].endswith(f"not read: {header}.")
+    assert warnings[0].endswith(f"to its results: {header}.")
 
 
 def test_no_unit_is_advised_for_a_column_that_states_none(shared):
