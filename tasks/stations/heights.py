@@ -20,8 +20,7 @@ _LOWEST_M = 0.1
 _SAME_TILT_DEG = 0.1
 _TILT_IN_DOUBT = (
     "These links are tilted by the terrain and their heights above it, but their altitudes give "
-    "another tilt, which may be worse. If the altitudes are right, leave out the heights or give "
-    "tilt_deg."
+    "another tilt, which may be worse. Correct or leave out the value that is wrong."
 )
 
 
