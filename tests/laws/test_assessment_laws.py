@@ -209,7 +209,7 @@ def test_a_row_with_no_frequency_takes_the_worst_or_is_warned_of(case):
     if "mask" in case.transmitter:
         assert row.margin_db <= margin_of(case) + ROUNDING_DB
     else:
-        assert any("no frequency is taken to lie outside" in each for each in warnings)
+        assert any("its carrier is assumed to be outside" in each for each in warnings)
 
 
 @settings(max_examples=40)
