@@ -8,8 +8,10 @@ FOLDERS := catalog flows formats kernels local results study tasks views
 
 install: $(VENV)/installed
 
+# An updated clone can keep bytecode in those two folders, which would hide local/ and results/.
 $(VENV)/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	rm -rf quietzone/local quietzone/results
 	$(PIP) install --quiet -c constraints.txt -e ".[dev]"
 	touch $@
 

@@ -30,6 +30,7 @@ from quietzone.tasks.progress import Progress
 PROJECTED_WORKERS = 16, 32, 64, 128, 256, 512, 1024
 EMPTY_TASKS = 300
 WEAK_TASKS = 8  # of the losses, for each worker
+_NO_WORK = "range_km leaves out every tile, so there is nothing to time."
 _SLOW_IMPORTS = "quietzone.views.plots.map", "quietzone.results.publishing.night"
 
 
@@ -44,11 +45,12 @@ class _Steps(Progress):
 
     def __init__(self, recording: Recording, shown: Progress, label: str) -> None:
         super().__init__()
-        self._recording, self._shown, self._label, self.losses = recording, shown, label, 0
+        self._recording, self._shown, self._label = recording, shown, label
+        self.losses: int | None = None
 
     def begin(self, name: str, total: int | None) -> None:
         self._shown.begin(f"{self._label}, {name}", total)
-        if name == "losses":
+        if name == "losses" and total:
             self.losses = len(self._recording.rounds)
 
     def advance(self, steps: int = 1) -> None:
@@ -99,8 +101,8 @@ class ScalingJob(Job):
         return [self._key, self._scratch]
 
     def time_workers(self) -> None:
-        if not self.plan.work:
-            raise InputError("range_km leaves out every tile, so there is nothing to time.")
+        if not (self.plan.auto_specs or self.plan.work):  # "auto" has left out nothing yet
+            raise InputError(_NO_WORK)
         cluster, most = self.services.cluster, self._counts[-1]
         try:
             if isinstance(cluster, Cluster):
@@ -134,6 +136,8 @@ class ScalingJob(Job):
                 seconds = time.perf_counter() - start
             night = Recorded(recording.rounds, dispatch_s, delay_s)
             # Weak scaling: an even sample of the losses again, in proportion to the workers.
+            if losses is None:
+                raise InputError(_NO_WORK)
             calls = recording.calls[losses]
             size = max(min(WEAK_TASKS * count, len(calls) * count // self._counts[-1]), 1)
             share = np.linspace(0, len(calls) - 1, size).round().astype(int)
@@ -142,7 +146,7 @@ class ScalingJob(Job):
             first = (self._timed[0].night if self._timed else night).rounds[losses].task_s
             self._timed.append(_Timed(count, night, seconds, weak_s, sum(first[i] for i in share)))
 
-    def _night(self, completed: Completed, label: str) -> tuple[Recording, int]:
+    def _night(self, completed: Completed, label: str) -> tuple[Recording, int | None]:
         """Returns its record, and the number of the round that computed the losses."""
         from quietzone.flows.nightly import Night, run_night
         from quietzone.flows.services.reporting import unreported

@@ -149,6 +149,8 @@ class Cluster(Executor):
             return self._scheduler
         self._cleanup.enter_context(silenced(_NOISY_LOGGERS))
         warnings.filterwarnings("ignore", category=distributed.versions.VersionMismatchWarning)
+        # The last overviews of a continent's GeoTIFF travel to their task as 30 MB.
+        warnings.filterwarnings("ignore", "Sending large graph")
         address: Any = self._scheduler
         if address is None:
             self._cleanup.enter_context(quiet_tracker())

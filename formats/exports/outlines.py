@@ -49,28 +49,41 @@ def gathered(layer: Layer, runner: Runner) -> Layer:
     return replace(layer, read=PackedPixels(parts, layer.dtype, 0))
 
 
+def _codes(layer: Layer, values: np.ndarray) -> np.ndarray:
+    """0 where there is no zone. That includes where `excluded` is 0, which is allowed ground."""
+    return np.fmax(values, 0).astype(layer.dtype)
+
+
 def _packed_codes(
     layer: Layer, jobs: Sequence[tuple[Plane, Window]]
 ) -> list[tuple[Plane, PackedBlock]]:
     parts = []
     for plane, (rows, cols) in jobs:
-        values = layer.read(plane, rows, cols)  # `excluded` is 0 where allowed, which is no zone
+        values = layer.read(plane, rows, cols)
         for strip in spans(0, len(values), TILE):
-            if (codes := np.fmax(values[strip], 0).astype(layer.dtype)).any():
+            if (codes := _codes(layer, values[strip])).any():
                 own = slice(rows.start + strip.start, rows.start + strip.stop)
                 parts.append((plane, packed(own, cols, codes)))
     return parts
 
 
-def trace(layer: Layer, crs: str, short_edges: bool) -> Iterator[ZonePolygons]:
-    """Every zone of a `gathered` layer in that CRS, plane by plane."""
+def trace(
+    layer: Layer, crs: str, short_edges: bool, window: Window | None = None
+) -> Iterator[ZonePolygons]:
+    """Every zone of a `gathered` layer in that CRS, plane by plane.
+
+    With a window, only the parts of the zones that lie in it. The layer need not be gathered then.
+    """
     from quietzone.formats.exports.rings import rings_of  # SciPy is slow to import
 
     frame, place = layer.frame, layer.frame.transform
+    rows, cols = window or (slice(0, frame.height), slice(0, frame.width))
     for plane, labels in layer.planes():
-        whole = slice(0, frame.width)
-        strips = (layer.read(plane, rows, whole) for rows in spans(0, frame.height, TILE))
-        for code, points, rings, parts in rings_of(strips, frame.width):
+        step = BLOCK if window else TILE
+        strips = (layer.read(plane, each, cols) for each in spans(rows.start, rows.stop, step))
+        codes = (_codes(layer, each) for each in strips) if window else strips
+        for code, points, rings, parts in rings_of(codes, cols.stop - cols.start):
+            points += cols.start, rows.start
             points *= place.a, place.e
             points += place.c, place.f
             if short_edges or crs != frame.crs:

@@ -5,6 +5,7 @@ import itertools
 import json
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
@@ -27,15 +28,56 @@ def _properties(layer: Layer, labels: dict[str, Any], code: int) -> dict[str, An
 
 
 def write_geopackage(path: Path, layer: Layer, facts: Facts, crs: str) -> None:
-    batches = trace(layer, crs, False)
-    empty = ZonePolygons(next(layer.planes())[1], max(layer.meanings), np.empty(0, object))
-    # A map with no zone still gets its table.
-    for labels, code, polygons in itertools.chain([next(batches, empty)], batches):
-        columns = {
-            name: np.full(len(polygons), value, object if isinstance(value, str) else None)
-            for name, value in _properties(layer, labels, code).items()
-        }
-        write_features(path, layer.name, polygons, "Polygon", crs, columns, facts)
+    write_wkb_zones(path, layer, map(as_wkb, trace(layer, crs, False)), facts, crs)
+
+
+def as_wkb(zones: ZonePolygons) -> ZonePolygons:
+    return zones._replace(polygons=shapely.to_wkb(zones.polygons))
+
+
+def write_wkb_zones(
+    path: Path, layer: Layer, zones: Iterable[ZonePolygons], facts: Facts, crs: str
+) -> None:
+    """All in one stream, since GDAL indexes a new table far faster than one that it adds to."""
+    import pyarrow as pa
+    from pyogrio.raw import write_arrow
+
+    rows = (_properties(layer, labels, max(layer.meanings)) for _, labels in layer.planes())
+    schema = pa.RecordBatch.from_pylist([row | {"geom": b""} for row in rows]).schema
+    failures: list[BaseException] = []  # Arrow would pass on only their text
+
+    def batches() -> Iterator[Any]:
+        try:
+            for labels, code, polygons in zones:
+                values = _properties(layer, labels, code).values()
+                columns = [pa.repeat(each, len(polygons)) for each in values]
+                yield pa.record_batch([*columns, pa.array(polygons, pa.binary())], schema=schema)
+        except (Exception, KeyboardInterrupt) as error:
+            failures.append(error)
+
+    stream = pa.RecordBatchReader.from_batches(schema, batches())
+    with _geopackage(path, layer.name, "Polygon", crs, facts) as options:
+        write_arrow(stream, path, geometry_name="geom", **options)
+    if failures:
+        raise failures[0]
+
+
+@contextmanager
+def _geopackage(
+    path: Path, name: str, kind: str, crs: str, facts: Facts
+) -> Iterator[dict[str, Any]]:
+    """Gives pyogrio's options for a new file. GDAL before 3.7 warns of a version later than 1.2."""
+    from pyogrio import read_info
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    options = {"layer": name, "driver": "GPKG", "geometry_type": kind, "crs": crs}
+    try:
+        yield options | {"layer_metadata": dict(facts), "dataset_options": {"VERSION": "1.2"}}
+        # GDAL writes the index as it closes the file, and pyogrio does not report a failure there.
+        if not read_info(path)["capabilities"]["fast_spatial_filter"]:
+            raise OSError("its spatial index was not written; the disk may be full")
+    except (DataLayerError, DataSourceError) as error:
+        raise OSError(str(error)) from None
 
 
 def write_features(
@@ -48,17 +90,11 @@ def write_features(
     facts: Facts,
     **options: Any,
 ) -> None:
-    """Start a GeoPackage, or add to it. GDAL before 3.7 warns of a version later than 1.2."""
-    from pyogrio.errors import DataLayerError, DataSourceError
+    """A GeoPackage with one table."""
     from pyogrio.raw import write
 
-    new = {"layer_metadata": dict(facts), "dataset_options": {"VERSION": "1.2"}}
-    options |= {"append": True} if path.exists() else new
-    options |= {"layer": name, "driver": "GPKG", "geometry_type": kind, "crs": crs}
-    try:
-        write(path, shapely.to_wkb(shapes), list(columns.values()), list(columns), **options)
-    except (DataLayerError, DataSourceError) as error:
-        raise OSError(str(error)) from None
+    with _geopackage(path, name, kind, crs, facts) as own:
+        write(path, shapely.to_wkb(shapes), list(columns.values()), list(columns), **own, **options)
 
 
 def _rings(polygons: np.ndarray, point: str, between: str) -> Iterator[list[str]]:

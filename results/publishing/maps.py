@@ -19,7 +19,6 @@ from quietzone.formats.exports.geotiff import CompressedLayer, write_geotiff
 from quietzone.formats.exports.layer import Layer, Plane, describe
 from quietzone.formats.exports.outlines import gathered
 from quietzone.formats.exports.packed import PackedPixels
-from quietzone.formats.exports.vectors import write_geopackage
 from quietzone.results.layers import RunLayers
 from quietzone.results.origin import lineage_of
 from quietzone.results.publishing.made import File, Product, made_from, once
@@ -31,8 +30,9 @@ from quietzone.results.publishing.styles import (
     style_file,
     with_new_zones,
 )
+from quietzone.results.publishing.zones import write_zones
 from quietzone.results.transmitters import kinds_apart, narrowed
-from quietzone.results.workers import Payload, Workers
+from quietzone.results.workers import Workers
 
 _IN_ASSETS = (
     *("transmitter", "site", "model", "frequency_ghz", "time_percent"),
@@ -152,8 +152,7 @@ class NightLayers:
         style = styles.polygon_style("code", {1: ("excluded", layer.colours()[1])}, outlined=False)
 
         def make(folder: Path) -> None:
-            payload = self._workers.sender.send(codes())
-            self._workers.write(folder, _write_zones, zones.name, payload, facts)
+            write_zones(folder / zones.name, layer, codes, facts, self._workers)
 
         digest = made_from(stem, pixels, _described(layer), facts)
         return Product(digest, {stem: zones} | style_file(stem, style), make)
@@ -188,11 +187,6 @@ def _one_plane(codes: Callable[[], Layer], plane: Plane, layer: Layer) -> Layer:
     whole = codes().read
     assert isinstance(whole, PackedPixels)
     return replace(layer, read=replace(whole, parts={(0,) * len(plane): whole.parts[plane]}))
-
-
-def _write_zones(folder: Path, name: str, codes: Payload[Layer], facts: Facts) -> None:
-    layer = codes.get()
-    write_geopackage(folder / name, layer, facts, layer.frame.crs)
 
 
 def loss_grids(night: Run, facts: Facts, workers: Workers) -> Iterator[Product]:

@@ -10,7 +10,9 @@ from studies import CAMERA, RADAR, write_raster
 
 import quietzone
 from quietzone.catalog import terrain, terrain_cache
+from quietzone.catalog.arrays import Array
 from quietzone.catalog.store import Store
+from quietzone.catalog.terrain_cache import CacheFile
 from quietzone.flows.job import Services
 from quietzone.flows.maps.job import MapJob
 from quietzone.flows.terrain import put_terrain
@@ -154,3 +156,13 @@ def test_a_cache_that_is_damaged_between_two_runs_is_mended(study, tmp_path):
     for folder in "grids", "layers":
         shutil.rmtree(tmp_path / "store" / folder)
     xr.testing.assert_equal(quietzone.run(study, tmp_path / "store"), expected)
+
+
+def test_a_wide_grid_is_cached_like_any_other(tmp_path, monkeypatch):
+    monkeypatch.setenv("QUIETZONE_CACHE", str(tmp_path))
+    variable = terrain.variable("height_m", (1030, 30_000), "float32")
+    cache = CacheFile(Array(Store.at(tmp_path), "terrain/wide.zarr/height_m", variable))
+    for index, shape in ((0, 0), (1024, 1024)), ((1, 29), (6, 304)):  # the file's first and last
+        assert not cache.read(index).any()
+        cache.write(index, values := np.random.default_rng(0).random(shape, np.float32))
+        np.testing.assert_array_equal(cache.read(index), values)
