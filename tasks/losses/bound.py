@@ -63,9 +63,7 @@ _DISTANCES_KM = np.r_[0, np.geomspace(1e-3, 5000, 1500)]
 class _Discs(NamedTuple):
     """A disc round each block of pixels, by its bearing and range from the site."""
 
-    tile: np.ndarray  # its tile's place in the list
-    top: np.ndarray  # its first row and column in the grid
-    left: np.ndarray
+    block: np.ndarray  # the number of the block that it lies in, counted over all the tiles
     bearing_deg: np.ndarray
     range_km: np.ndarray
     radius_km: np.ndarray
@@ -94,9 +92,8 @@ def least_block_losses_db(
         if spec.propagation.uses_terrain:
             of_discs = of_discs + _terrain_db(spec, ground, categories, discs)
         of_discs = np.where(np.isfinite(of_discs), of_discs - ALLOWANCE_DB, -np.inf)
-        block = discs.top % TILE // side * (TILE // side) + discs.left % TILE // side
         for plane, values in zip(least_db, of_discs, strict=True):
-            np.minimum.at(plane, (discs.tile, block), values)
+            np.minimum.at(plane.reshape(-1), discs.block, values)
     return least_db
 
 
@@ -132,14 +129,9 @@ def _discs(
     radius_km = degrees * _KM_PER_DEGREE * 1.05 + 0.05
     bearing_deg, range_km = bearing_and_range(site, lon, lat)
     # No path is longer than the limit, so a disc that reaches past it is moved back.
-    return _Discs(
-        numbers,
-        blocks[0],
-        blocks[2],
-        bearing_deg,
-        np.minimum(range_km, MAX_PATH_KM - radius_km),
-        radius_km,
-    )
+    range_km, across = np.minimum(range_km, MAX_PATH_KM - radius_km), TILE // side
+    row, column = blocks[[0, 2]] % TILE // side
+    return _Discs((numbers * across + row) * across + column, bearing_deg, range_km, radius_km)
 
 
 def _closed_forms_db(
@@ -167,7 +159,8 @@ def _terrain_db(
     far_km = discs.range_km + discs.radius_km - origin_km
 
     least_db = np.full((len(spec.percents), len(near_km)), -np.inf)
-    bounded = near_km >= NEAREST_KM
+    # One disc that is too near leaves its whole block without a bound.
+    bounded = ~np.isin(discs.block, discs.block[near_km < NEAREST_KM])
     if not bounded.any():
         return least_db
     rings = rings_to(step_km, far_km[bounded].max())

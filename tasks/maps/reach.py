@@ -7,7 +7,7 @@ import numpy as np
 
 from quietzone.kernels.antennas.pointing import clockwise_deg, turn_deg
 from quietzone.kernels.empirical.free_space import free_space_db
-from quietzone.study.area.pixels import GEOD, PixelGrid, Tile
+from quietzone.study.area.pixels import GEOD, TILE, PixelGrid, Tile
 from quietzone.study.radio.victim import Receiver, Victim
 from quietzone.study.reading.fields import MAX_PATH_KM
 from quietzone.tasks.losses.geodesy import LonLat, bearing_and_range, tile_polar
@@ -31,9 +31,9 @@ class Discs(NamedTuple):
 
 
 def discs(grid: PixelGrid, tiles: Sequence[Tile]) -> Discs:
-    x, y = grid.x, grid.y
-    across = np.array([x[tile.cols][[0, -1]] for tile in tiles])
-    down = np.array([y[tile.rows][[0, -1]] for tile in tiles])
+    row, col, height, width = np.array(tiles).T
+    across = grid.x[np.c_[col * TILE, col * TILE + width - 1]]
+    down = grid.y[np.c_[row * TILE, row * TILE + height - 1]]
     edge_lon, edge_lat = grid.to_lonlat(across[:, [0, 0, 1, 1]], down[:, [0, 1, 0, 1]])
     lon, lat = grid.to_lonlat(across.mean(axis=1), down.mean(axis=1))
     metres = GEOD.inv(lon.repeat(4), lat.repeat(4), edge_lon.ravel(), edge_lat.ravel())[2]
