@@ -2,7 +2,9 @@
 
 import itertools
 import os
+import re
 import threading
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -47,16 +49,20 @@ def what_readers_see(store, out):
 def stall_everywhere(study, store, out, hooks, monkeypatch, is_point=lambda path: True):
     """`hooks` are the last calls before a change, with the place of the argument that it names."""
     stalled_at, lock = [], threading.Lock()
-    state = {"left": -1}
+    state, tried, met = {"armed": False}, set(), Counter()
 
     def night():
         return quietzone.nightly(study, store.url, publish=out.url, publish_keep=1).run_id
 
     def stall(path):
+        # Files are written side by side, in any order, so a point is known by its name.
+        name = re.sub(r"\d{8}T\d{6}Z|[0-9a-f]{6,}", "", path)
         with lock:
-            state["left"] -= 1
-            if state["left"]:
+            met[name] += 1
+            if not state["armed"] or (name, met[name]) in tried:
                 return
+            state["armed"] = False
+            tried.add((name, met[name]))
         stalled_at.append(Path(path).name)
         let_leases_run_out(store, out)
         with ThreadPoolExecutor(1) as elsewhere:
@@ -76,7 +82,8 @@ def stall_everywhere(study, store, out, hooks, monkeypatch, is_point=lambda path
     for owner, name, place in hooks:
         monkeypatch.setattr(owner, name, hooked(getattr(owner, name), place))
     for number in itertools.count(1):
-        state["left"] = number
+        met.clear()
+        state["armed"] = True
         with suppress(quietzone.QuietzoneError):
             night()
         if len(stalled_at) < number:

@@ -142,7 +142,7 @@ def test_a_scaling_study_outlasts_a_restart_is_catalogued_and_leaves_no_scratch(
         next(each for each in run.children() if "spawn_main" in str(each.cmdline())).kill()
         shown, errors = run.communicate(timeout=250)
     assert run.returncode == 0 and "Strong scaling on 1" in errors, errors
-    assert "Projection" in shown and "1024" in shown
+    assert "a projection" in shown and "1024" in shown
     result = quietzone.open_run("hills scaling", store=tmp_path)
     assert result.task_s.shape[0] == 2 and result.task_s.shape[1] > 6 and (result.task_s > 0).all()
     assert result.speed_up[1] == result.strong_s[0] / result.strong_s[1]
