@@ -65,6 +65,16 @@ def scenarios(study: Study) -> list[Study]:
     return [_changed(study, dict(zip(sweep, values, strict=True))) for values in combinations]
 
 
+def count_curves(studies: list[Study], most: int) -> int:
+    """A simulation has a curve for each of these scenarios and each site. Too many are refused."""
+    if (curves := len(studies) * len(studies[0].sites)) > most:
+        raise InputError(
+            f"monte_carlo.sweep: scenarios × sites is {curves:,}; the limit is {most:,}. "
+            "Sweep fewer values."
+        )
+    return curves
+
+
 def _changed(study: Study, changes: dict[str, Any]) -> Study:
     content, taken, title = study.model_dump(), set(), _table_of(study)[0]
     sweepable = _SWEEPABLE

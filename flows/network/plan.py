@@ -26,7 +26,7 @@ from quietzone.formats.terrain.at_sites import resolve_site_heights
 from quietzone.study.errors import InputError
 from quietzone.study.keys.study import Study
 from quietzone.study.reading.text import shown
-from quietzone.study.scenarios import scenarios
+from quietzone.study.scenarios import count_curves, scenarios
 from quietzone.study.warnings import study_warnings
 from quietzone.tasks.monte_carlo.exceedance import EXCESS_DB
 from quietzone.tasks.network.batch import batch_sizes
@@ -80,12 +80,7 @@ class NetworkPlan:
     def __init__(self, study: Study, store: Store) -> None:
         self.study, self._store, self.network = study, store, network_of(study)
         self.studies = scenarios(study)
-        if (curves := len(self.studies) * len(study.sites)) > MOST_CURVES:
-            raise InputError(
-                f"monte_carlo.sweep: scenarios × sites is {curves:,}; the limit is "
-                f"{MOST_CURVES:,}. "
-                "Sweep fewer values."
-            )
+        curves = count_curves(self.studies, MOST_CURVES)
         self._lists = read_lists(study)
         self._check_lists(curves)
         self.warnings: list[str] = []

@@ -25,7 +25,7 @@ from quietzone.study.messages import TableWarning
 from quietzone.study.radio import indoors
 from quietzone.study.radio.spectrum import Spectrum
 from quietzone.study.reading.text import shown
-from quietzone.study.scenarios import scenarios, timeline_of
+from quietzone.study.scenarios import count_curves, scenarios, timeline_of
 from quietzone.study.warnings import study_warnings
 from quietzone.tasks.monte_carlo.lookups import LN_PER_DB, steering_deg
 from quietzone.tasks.timeline.batch import TimelinePass
@@ -48,12 +48,7 @@ class TimelinePlan:
     def __init__(self, study: Study, store: Store) -> None:
         self.study, self._store, self.timeline = study, store, timeline_of(study)
         self.scenarios = scenarios(study)
-        if (curves := len(self.scenarios) * len(study.sites)) > MOST_CURVES:
-            raise InputError(
-                f"monte_carlo.sweep: scenarios × sites is {curves:,}; the limit is "
-                f"{MOST_CURVES:,}. "
-                "Sweep fewer values."
-            )
+        count_curves(self.scenarios, MOST_CURVES)
         swept = {key.rpartition(".")[2] for key in self.timeline.sweep}
         if "channels" in swept and "channels" in self.timeline.solve:
             raise InputError(
